@@ -1,0 +1,1 @@
+"""Servers, schedules, limits and automations."""

@@ -1,0 +1,1 @@
+"""From the raw H minus V phase to the calibrated profile."""

@@ -1,0 +1,1 @@
+"""Gridded fields under a footprint."""

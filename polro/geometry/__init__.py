@@ -1,0 +1,1 @@
+"""Time scales, frames, antenna angles, bending, rays and footprints."""

@@ -1,0 +1,1 @@
+"""How the ionosphere, hydrometeors and the antenna act on a polarised wave."""

@@ -1,0 +1,1 @@
+"""Synthetic archives for the demo, the tests and the benchmarks."""

@@ -1,0 +1,1 @@
+"""Object storage: listing, keys, manifests and claims."""
