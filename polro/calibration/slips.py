@@ -1,0 +1,75 @@
+"""Finding the signal, and repairing its cycle slips."""
+
+import numpy as np
+
+from polro.arrays import BoolArray, FloatArray
+from polro.geometry.series import Window
+from polro.observations import Band
+
+_COHERENCE_WINDOW_S = 1.0
+_LEAST_COHERENCE = 0.6  # pure noise gives 0.14 at 50 Hz
+_REFERENCE_WINDOW_S = 0.5
+
+
+def combined_snr(snr_h: FloatArray, snr_v: FloatArray) -> FloatArray:
+    """(SNR_H + SNR_V) / sqrt(2), Padullés et al. 2020, section 5.1."""
+    return (snr_h + snr_v) / np.sqrt(2.0)
+
+
+def has_signal(time_s: FloatArray, band: Band, wavelength_mm: float, min_snr: float) -> BoolArray:
+    """Samples that are present, strong enough, and in a stretch where the phase holds together.
+
+    A receiver goes on reporting an SNR of 10 to 20 V/V after it has lost the signal, so SNR alone does not tell.
+    """
+    usable = np.isfinite(band.dphi_mm)
+    if band.snr_h is not None and band.snr_v is not None:
+        usable &= combined_snr(band.snr_h, band.snr_v) > min_snr
+    present = np.flatnonzero(usable)
+    if len(present) < 2:
+        return np.zeros_like(usable)
+    window = Window(time_s[present], _COHERENCE_WINDOW_S)
+    phasor = np.exp(2j * np.pi * band.dphi_mm[present] / wavelength_mm)
+    # The squared phasor is blind to half-cycle slips.
+    coherence = np.maximum(np.abs(window.mean(phasor)), np.abs(window.mean(phasor**2)))
+    # A few stray samples agree with each other by chance.
+    crowded = window.count >= 0.3 * _COHERENCE_WINDOW_S / np.median(np.diff(time_s))
+    usable[present] = (coherence >= _LEAST_COHERENCE) & crowded
+    return usable
+
+
+def _follow(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, step_mm: float) -> FloatArray:
+    """Move each sample by whole steps, to the nearest place to a running mean that cannot see such steps."""
+    phasor = Window(time_s, _REFERENCE_WINDOW_S).sum(weight * np.exp(2j * np.pi * dphi_mm / step_mm))
+    reference = np.unwrap(np.angle(phasor)) * step_mm / (2 * np.pi)
+    slips = np.round((dphi_mm - reference) / step_mm)
+    return dphi_mm - step_mm * (slips - slips[0])
+
+
+def repair_slips(
+    time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, wavelength_mm: float, closed_loop_until_s: float
+) -> FloatArray:
+    """Take out half-cycle slips in closed loop, and full-cycle slips after it.
+
+    Equations 2 and 3 of Padullés et al. 2020 fold every sample about zero, which also folds real signal beyond a
+    quarter or a half of a cycle. A running reference follows a signal of any size, and needs no port offset.
+    """
+    half_mm = wavelength_mm / 2
+    closed = time_s <= closed_loop_until_s
+    repaired = dphi_mm.astype(float)
+    if closed.any():
+        repaired[closed] = _follow(time_s[closed], repaired[closed], weight[closed], half_mm)
+    if closed.any() and not closed.all():
+        phasor = weight * np.exp(2j * np.pi * repaired / wavelength_mm)
+        before = phasor[closed & (time_s > time_s[closed][-1] - _REFERENCE_WINDOW_S)].sum()
+        after = phasor[~closed & (time_s < time_s[~closed][0] + _REFERENCE_WINDOW_S)].sum()
+        if (after * before.conjugate()).real < 0:
+            repaired[~closed] -= half_mm
+    return _follow(time_s, repaired, weight, wavelength_mm)
+
+
+def largest_step_mm(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray) -> float:
+    """The largest change between one half second's mean and the next: a slip that the repair could not settle."""
+    window = Window(time_s, _REFERENCE_WINDOW_S)
+    mean = window.sum(weight * dphi_mm) / window.sum(weight)
+    later = np.minimum(np.searchsorted(time_s, time_s + 2 * _REFERENCE_WINDOW_S), len(time_s) - 1)
+    return float(np.abs(mean[later] - mean).max())

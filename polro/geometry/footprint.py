@@ -1,0 +1,31 @@
+"""The ground swept by the parts of all rays below a height (Padullés et al. 2020, section 2.3)."""
+
+import numpy as np
+import shapely
+
+from polro.geometry.frames import wrap_longitude_deg
+from polro.geometry.rays import RayFan
+
+_RAYS = 14
+_POINTS_PER_SIDE = 4
+_LEAST_WIDTH_DEG = 1e-4  # rays that lie in one vertical plane sweep a line, which must still touch cells
+
+
+def footprint(fan: RayFan, top_km: float) -> shapely.Geometry | None:
+    """An area in degrees, with longitudes that run on past the date line; None if no ray comes that low."""
+    depth_km = top_km - fan.height_km[-1]
+    if depth_km <= 0:
+        return None
+    # A ray's length goes as the root of its depth, so these steps space the rays' ends evenly.
+    paths = fan.trace(fan.within(top_km - depth_km * np.linspace(0.0, 1.0, _RAYS) ** 2), top_km, _POINTS_PER_SIDE)
+    points = np.stack([wrap_longitude_deg(paths.lon_deg, paths.lon_deg[0, 0]), paths.lat_deg], axis=-1)
+    sweep = np.diff(points[:, _POINTS_PER_SIDE], axis=0)
+    along = points[-1, -1] - points[-1, 0]
+    sideways = sweep[:, 0] * along[1] - sweep[:, 1] * along[0]
+    outline = shapely.Polygon(np.concatenate([points[:-1, 0], points[-1], points[-2:0:-1, -1]]))
+    if (np.all(sideways > 0) or np.all(sideways < 0)) and outline.is_valid:
+        return outline
+    # The rays turn back over ground that they have crossed, so the outline would leave some of it out.
+    corners = np.stack([points[:-1, :-1], points[:-1, 1:], points[1:, 1:], points[1:, :-1]], axis=2)
+    cells = shapely.convex_hull(shapely.multipoints(corners.reshape(-1, 4, 2)))
+    return shapely.union_all(shapely.buffer(cells, _LEAST_WIDTH_DEG, quad_segs=1))

@@ -1,0 +1,67 @@
+"""A spherically symmetric atmosphere, and the path of a ray through it (Bouguer's rule: n r sin(zenith) = a)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polro.arrays import FloatArray
+from polro.geometry.abel import SCALE_HEIGHT_KM
+from polro.observations import Atmosphere
+
+_HEIGHTS_KM = np.concatenate([np.arange(-2.0, 25.0, 0.05), np.arange(25.0, 200.1, 0.5)])
+_LEAST_SLOPE = 0.1  # of n r against r. In a duct it turns negative, and no ray from space is tangent there.
+_SURFACE_REFRACTIVITY, _STANDARD_SCALE_KM = 315.0, 7.35  # ITU-R P.453's reference atmosphere
+
+
+def standard_atmosphere() -> Atmosphere:
+    height = np.array([0.0, 20.0])
+    return Atmosphere(height, _SURFACE_REFRACTIVITY * np.exp(-height / _STANDARD_SCALE_KM))
+
+
+def refractivity_at(atmosphere: Atmosphere, height_km: FloatArray) -> FloatArray:
+    """Interpolated in the logarithm, and continued exponentially beyond either end."""
+    positive = atmosphere.refractivity > 0
+    known_km = atmosphere.height_km[positive]
+    log = np.interp(height_km, known_km, np.log(atmosphere.refractivity[positive]))
+    return np.exp(log - (height_km - np.clip(height_km, known_km[0], known_km[-1])) / SCALE_HEIGHT_KM)
+
+
+class Medium:
+    """An atmosphere about a centre of curvature. Heights are above sea level."""
+
+    def __init__(self, atmosphere: Atmosphere, curvature_km: float) -> None:
+        self.sea_level_km = curvature_km + atmosphere.geoid_km
+        self.bottom_km = float(atmosphere.height_km[0])
+        impact = (self.sea_level_km + _HEIGHTS_KM) * (1 + 1e-6 * refractivity_at(atmosphere, _HEIGHTS_KM))
+        floor = _LEAST_SLOPE * _HEIGHTS_KM
+        self._impact_km = np.minimum.accumulate((impact - floor)[::-1])[::-1] + floor
+
+    def impact_km(self, height_km: ArrayLike) -> FloatArray:
+        """n r, the impact parameter of the ray that is tangent at this height."""
+        height = np.asarray(height_km, dtype=float)
+        return height + np.interp(height, _HEIGHTS_KM, self._impact_km - _HEIGHTS_KM)
+
+    def height_km(self, impact_km: FloatArray) -> FloatArray:
+        return impact_km - np.interp(impact_km, self._impact_km, self._impact_km - _HEIGHTS_KM)
+
+    def climb(self, tangent_km: FloatArray, top_km: ArrayLike, steps: int) -> tuple[FloatArray, FloatArray]:
+        """Heights and central angles, shape (rays, steps + 1), from each tangent point up to a top.
+
+        d(angle) = a dr / (r sqrt(n^2 r^2 - a^2)), integrated in u = sqrt(r - r_tangent), where it has no pole and
+        equal steps are nearly equal distances.
+        """
+        span = np.sqrt(np.maximum(top_km - tangent_km, 1e-6))[:, None]
+        middle = span * (np.arange(steps) + 0.5) / steps
+        height = tangent_km[:, None] + middle**2
+        a, x = self.impact_km(tangent_km)[:, None], self.impact_km(height)
+        slope = 2 * middle * a / ((self.sea_level_km + height) * np.sqrt((x - a) * (x + a)))
+        angle = np.cumsum(np.pad(slope, ((0, 0), (1, 0))), axis=1) * span / steps
+        return tangent_km[:, None] + (span * np.arange(steps + 1) / steps) ** 2, angle
+
+    def bending_rad(self, impact_km: FloatArray) -> FloatArray:
+        """The forward Abel integral: -2 a times that of (d ln n / dx) / sqrt(x^2 - a^2), in u = sqrt(x - a)."""
+        edges = np.linspace(0.0, 8.0, 161)
+        a = impact_km[:, None]
+        x = a + edges**2
+        log_n = np.log(x / (self.sea_level_km + self.height_km(x)))
+        middle = 0.5 * (edges[1:] + edges[:-1])
+        return -2 * impact_km * (np.diff(log_n) / (middle * np.sqrt(2 * a + middle**2))).sum(axis=1)

@@ -1,0 +1,64 @@
+"""Bent rays over the ellipsoid, picked by tangent height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polro.arrays import FloatArray
+from polro.geometry.frames import inertial_to_fixed, to_geodetic
+from polro.geometry.legs import RayLegs
+from polro.geometry.medium import Medium
+from polro.geometry.plane import Plane
+
+_STEPS_PER_POINT = 4
+
+
+@dataclass(frozen=True)
+class RayPaths:
+    """Points of shape (rays, points), from the transmitter's side to the receiver's. The middle one is tangent."""
+
+    time_unix_s: FloatArray
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    height_km: FloatArray  # above sea level
+
+    @property
+    def tangent_height_km(self) -> FloatArray:
+        return self.height_km[:, self.height_km.shape[1] // 2]
+
+
+@dataclass(frozen=True)
+class RayFan:
+    """All the rays of one occultation. Samples run from the highest ray to the lowest."""
+
+    plane: Plane
+    medium: Medium
+    time_unix_s: FloatArray
+    height_km: FloatArray
+
+    def _pick(self, tangent_km: FloatArray) -> tuple[Plane, FloatArray]:
+        samples = np.arange(len(self.height_km), dtype=float)
+        sample = np.interp(tangent_km, self.height_km[::-1], samples[::-1])
+        return self.plane.at(sample), np.interp(sample, samples, self.time_unix_s)
+
+    def within(self, tangent_km: FloatArray) -> FloatArray:
+        """The nearest tangent heights that the occultation has."""
+        return np.clip(tangent_km, self.height_km[-1], self.height_km[0])
+
+    def trace(self, tangent_km: FloatArray, top_km: float, points_per_side: int) -> RayPaths:
+        """The part of each ray that lies below a top."""
+        plane, time = self._pick(tangent_km)
+        climb = self.medium.climb(tangent_km, top_km, _STEPS_PER_POINT * points_per_side)
+        height, angle = (values[:, ::_STEPS_PER_POINT] for values in climb)
+        height, angle = np.hstack([height[:, :0:-1], height]), np.hstack([-angle[:, :0:-1], angle])
+        points = plane.point_km(self.medium.impact_km(tangent_km), self.medium.sea_level_km + height, angle)
+        lat, lon, _ = to_geodetic(inertial_to_fixed(points, time[:, None]))
+        return RayPaths(time, lat, lon, height)
+
+    def legs(self, tangent_km: FloatArray) -> RayLegs:
+        plane, time = self._pick(tangent_km)
+        impact = self.medium.impact_km(tangent_km)
+        radius = (impact / np.cos(0.5 * plane.bending_rad(impact)))[:, None]
+        apex = plane.point_km(impact, radius, np.zeros_like(radius))[:, 0]
+        corners = (plane.transmitter_km + plane.centre_km, apex, plane.receiver_km + plane.centre_km)
+        return RayLegs(time, *(inertial_to_fixed(corner, time) for corner in corners))

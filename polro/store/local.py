@@ -1,0 +1,76 @@
+"""Objects in a folder on this machine."""
+
+import os
+import uuid
+from pathlib import Path
+
+from polro.store.entry import Entry, Listing
+
+_PARTIAL = ".polro-partial-"
+
+
+class LocalFolder:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def exists(self) -> bool:
+        try:
+            os.scandir(self.root).close()
+        except FileNotFoundError:
+            return False
+        return True
+
+    def list(self, folder: str, recursive: bool) -> Listing:
+        listing = Listing([], [])
+        path = self.root / folder
+        try:
+            items = list(os.scandir(path))
+        except FileNotFoundError:
+            return listing
+        for item in items:
+            key = f"{folder}/{item.name}".lstrip("/")
+            if item.is_dir():
+                if item.is_symlink() and self._leads_back(folder, item.path):
+                    continue
+                if recursive:
+                    listing.files.extend(self.list(key, recursive).files)
+                else:
+                    listing.folders.append(key)
+            elif not item.name.startswith(_PARTIAL):
+                try:
+                    status = item.stat()
+                except FileNotFoundError:
+                    if item.is_symlink():
+                        raise  # a link to a disk that is not mounted is no empty archive
+                    continue
+                listing.files.append(Entry(key, status.st_size, str(status.st_mtime_ns)))
+        return listing
+
+    def _leads_back(self, folder: str, link: str) -> bool:
+        """Whether a link points at, or above, a folder that the walk came through."""
+        target = Path(link).resolve()
+        return any((self.root / step).resolve().is_relative_to(target) for step in (folder, *Path(folder).parents))
+
+    def read(self, key: str, start: int | None, stop: int | None) -> bytes:
+        with (self.root / key).open("rb") as file:
+            file.seek(start or 0)
+            return file.read(-1 if stop is None else stop - (start or 0))
+
+    def write(self, key: str, data: bytes, exclusive: bool) -> None:
+        path = self.root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(_PARTIAL + uuid.uuid4().hex)
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if exclusive:
+                os.link(partial, path)
+            else:
+                os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def delete(self, key: str) -> None:
+        (self.root / key).unlink(missing_ok=True)
