@@ -15,7 +15,7 @@ Runs = tuple[IntArray, IntArray, IntArray]  # row, first column, last column
 class FootprintValues:
     """Unweighted statistics of the touched cells that have a value; NaN if none has.
 
-    `coverage` is their share of all touched cells, those beyond the grid's edge included. It is exactly 1 when complete.
+    `coverage` is their share of all touched cells, those beyond the grid included. It is exactly 1 when complete.
     """
 
     mean: float

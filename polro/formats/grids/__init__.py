@@ -1,0 +1,1 @@
+"""What the IMERG and MERGIR readers share: containers, chunks, axes and times."""
