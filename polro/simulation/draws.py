@@ -1,0 +1,9 @@
+"""Random streams. Each purpose has its own, so that changing one thing changes nothing else."""
+
+import zlib
+
+import numpy as np
+
+
+def stream(seed: int, *purpose: object) -> np.random.Generator:
+    return np.random.default_rng([seed, *(zlib.crc32(str(part).encode()) for part in purpose)])

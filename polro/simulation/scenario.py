@@ -1,0 +1,64 @@
+"""What to simulate. Importing this module is quick."""
+
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+
+from polro.errors import UsageError
+
+# The tag in a granule's name, and the collection that holds it
+IMERG_RUNS = {"final": ("", "GPM_3IMERGHH.07"), "late": ("-L", "GPM_3IMERGHHL.07"), "early": ("-E", "GPM_3IMERGHHE.07")}
+MAX_EVENTS_PER_DAY = 20_000  # an id names a minute and a transmitter, so a day has only 44,640 of them
+BAD_TRANSMITTER_PRN = 12
+SIMULATED_COMMENT = "SIMULATED by polro: not a measurement"
+
+
+class FaultKind(StrEnum):
+    BIAS_STEP = "bias_step"  # 0.5 mm more dphi below 10 km
+    DOUBLED_NOISE = "doubled_noise"  # twice the noise, at the same mean SNR
+    SHIFTED_PATTERN = "shifted_pattern"  # the antenna pattern moves 3 degrees in azimuth and 0.2 in elevation
+    PORT_LOSS = "port_loss"  # 3 dB less at the V port
+    BAD_TRANSMITTER = "bad_transmitter"  # one transmitter's dphi grows from 0 at 20 km to 1 mm at 10 km and below
+    SHIFTED_IMERG = "shifted_imerg"  # rain is shown 5 degrees too far east
+    STOPPED_FEED = "stopped_feed"  # no occultation files
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that goes wrong from one UTC day to another, both included."""
+
+    kind: FaultKind
+    start: date
+    end: date | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in list(FaultKind):
+            raise UsageError(f"there is no fault {self.kind!r}; choose from {', '.join(FaultKind)}")
+        if self.end is not None and self.end < self.start:
+            raise UsageError(f"the fault {self.kind} ends on {self.end}, before it starts on {self.start}")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """With a day, this fixes every byte that is simulated for that day."""
+
+    seed: int = 0  # of the antenna, the transmitters, the weather and the noise
+    events_per_day: int = 150
+    imerg_run: str = "final"
+    with_l2: bool = True
+    faults: tuple[Fault, ...] = ()
+    full_size: bool = False  # every granule of the day, whole; otherwise only the parts near footprints
+    ir_tiles: int = 1  # chunks in a full-size MERGIR frame
+
+    def __post_init__(self) -> None:
+        if self.seed < 0:
+            raise UsageError(f"the seed must not be negative, and is {self.seed}")
+        if not 0 <= self.events_per_day <= MAX_EVENTS_PER_DAY:
+            raise UsageError(f"events per day must be from 0 to {MAX_EVENTS_PER_DAY}, not {self.events_per_day}")
+        if self.imerg_run not in IMERG_RUNS:
+            raise UsageError(f"there is no IMERG run {self.imerg_run!r}; choose from {', '.join(IMERG_RUNS)}")
+        if self.ir_tiles not in (1, 16):
+            raise UsageError(f"a MERGIR frame has 1 or 16 tiles, not {self.ir_tiles}")
+
+    def faults_on(self, day: date) -> frozenset[FaultKind]:
+        return frozenset(FaultKind(f.kind) for f in self.faults if f.start <= day <= (f.end or date.max))
