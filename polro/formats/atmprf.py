@@ -51,7 +51,7 @@ def atmosphere_of(file: NetcdfFile) -> Atmosphere:
 
 
 def read_bending(data: bytes) -> Bending:
-    """`Impact_height` is taken as the impact parameter less rfict and rgeoid, unless the file's levels show otherwise."""
+    """`Impact_height` is the impact parameter less rfict and rgeoid, unless the file's levels show otherwise."""
     with open_netcdf(data) as file:
         radius_km, geoid_km = file.number("rfict"), _geoid_km(file)
         if radius_km is None:

@@ -15,7 +15,7 @@ _VERSIONS = r"(?P<versions>(?:[._]v?\d{1,9}[a-z]?)*)"
 _PROFILE = re.compile(rf"(?P<type>[a-z0-9]+)_(?P<stamp>{_STAMP}){_VERSIONS}[._]nc4?(?:\.gz)?", _FLAGS)
 _ATTITUDE = re.compile(
     r"leoatt_(?:(?P<before>[a-z][a-z0-9]{3})[._])?(?P<year>\d{4})\.(?P<day>\d{3})"
-    rf"(?:\.(?P<after>[a-z][a-z0-9]{{3}}))?(?:\.\d{{1,3}})*?(?P<versions>(?:_v?\d{{1,9}}(?:\.\d{{1,9}})*)*)"
+    r"(?:\.(?P<after>[a-z][a-z0-9]{3}))?(?:\.\d{1,3})*(?P<versions>(?:_v?\d{1,9}(?:\.\d{1,9})*)*)"
     r"(?:[._]txt)?(?:\.gz)?",
     _FLAGS,
 )

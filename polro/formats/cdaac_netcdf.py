@@ -30,7 +30,8 @@ def is_netcdf(data: bytes) -> bool:
 
 def printable(text: object, most: int = 60) -> str:
     """Text from a file, fit for one line of a message."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(text)[:most]).strip()
+    line = str(text)[:most]
+    return (line if line.isprintable() else "".join(one if one.isprintable() else " " for one in line)).strip()
 
 
 def as_text(value: object) -> str:
@@ -83,7 +84,7 @@ class Variable:
         datatype = self._variable.datatype
         return isinstance(datatype, np.dtype) and datatype.kind in "iuf"
 
-    @property
+    @cached_property
     def is_series(self) -> bool:
         return self.is_numeric and len(self.dimensions) == 1
 
@@ -93,7 +94,7 @@ class Variable:
         with _library(self.name):
             return {fold(name): value for name, value in _attributes(self._variable).items()}
 
-    @property
+    @cached_property
     def unit(self) -> str:
         return printable(as_text(self.attributes.get("units", self.attributes.get("unit", ""))), 100)
 
@@ -111,7 +112,7 @@ class Variable:
         # Automatic masking would apply valid_range, which in CDAAC's files excludes sound negative values.
         self._variable.set_auto_maskandscale(False)
         self._variable.set_auto_chartostring(False)
-        return self._variable[...]
+        return self._variable[:] if self._variable.ndim == 1 else self._variable[...]
 
     @cached_property
     def values(self) -> FloatArray:

@@ -4,6 +4,7 @@ Letter case and underscores never count: `h_exL1` also stands for `H_EXL1` and `
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Meaning:
     quantity: str | None = None  # a key of units.SCALES; None where no unit can be given
 
 
+@lru_cache(maxsize=1024)
 def fold(name: str) -> str:
     return name.strip().lower().replace("_", "")
 
@@ -22,7 +24,7 @@ def _ported(port: str, *stems: str) -> tuple[str, ...]:
 
 
 def _ports() -> dict[str, Meaning]:
-    found = {}
+    found: dict[str, Meaning] = {}
     for p in "hv":
         port = f"the {p.upper()} port"
         phase = (*_ported(p, "exL1", "exphaseL1", "excess_phase_L1"), f"ex_{p}_L1")

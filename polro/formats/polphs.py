@@ -31,7 +31,7 @@ def read_polphs(data: bytes, name: str, hints: Hints = NO_HINTS) -> Occultation:
 def occultation_of(reading: Reading, name: str) -> Occultation:
     """Afterwards the reading says what was taken for each meaning, or what would cure the rejection."""
     time, orbits = _find_series(reading)
-    stamp = _stamp(reading, name)
+    stamp = stamp_of(reading, name)
     clocks = possible_clocks(reading, time, orbits.time, stamp.minute.timestamp())
     clock = clocks[0] if len(clocks) == 1 else _fitting_clock(reading, stamp, time, orbits, clocks)
     return _assemble(reading, stamp, time, orbits, clock)
@@ -41,7 +41,7 @@ def file_stamp(reading: Reading) -> Stamp | None:
     return find_stamp(as_text(reading.single("stamp")))
 
 
-def _stamp(reading: Reading, name: str) -> Stamp:
+def stamp_of(reading: Reading, name: str) -> Stamp:
     named, stamped = find_stamp(name.replace("\\", "/").rsplit("/", 1)[-1]), file_stamp(reading)
     if named and stamped and named != stamped:
         reading.note(f"the file's stamp says {stamped}; the id is that of its name")

@@ -115,7 +115,7 @@ def read_orbits(
     covered = arcs[0].covers(time_s) & arcs[1].covers(time_s)
     if covered.mean() < 0.5:
         first_s, last_s = max(arc.first_s for arc in arcs), min(arc.last_s for arc in arcs)
-        detail = f"its orbits run from {first_s:.1f} to {last_s:.1f} s, its samples from {time_s[0]:.1f} to {time_s[-1]:.1f} s"
+        detail = f"its orbits span {first_s:.1f} to {last_s:.1f} s, its samples {time_s[0]:.1f} to {time_s[-1]:.1f} s"
         raise Rejection(Reason.IMPLAUSIBLE, detail)
     if not covered.all():
         reading.note(f"{(~covered).sum()} samples beyond the ends of the orbits are left out")

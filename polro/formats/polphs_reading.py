@@ -37,8 +37,10 @@ class Reading:
         self.advice = [f"[{table}]", *lines] if lines else []
         return Rejection(reason, detail + (f"; see `polro inspect` for the [{table}] lines to add" if lines else ""))
 
-    def _spellings(self, meaning: str) -> list[str]:
+    def _spellings(self, meaning: str) -> Sequence[str]:
         """The usual names, less those to which the user gave another meaning."""
+        if not self._claimed:
+            return MEANINGS[meaning].spellings
         return [name for name in MEANINGS[meaning].spellings if self._claimed.get(fold(name), meaning) == meaning]
 
     def _not_as_mapped(self, meaning: str) -> None:

@@ -21,7 +21,8 @@ _LATEST_UNIX_S = 3e10
 _CALENDAR_SLACK_S = 120.0  # between the calendar attributes and startTime
 _LATEST_FIRST_SAMPLE_S = 120.0
 _DATE = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T _]+(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?\s*(Z|UTC|GPS|[+-]\d\d?(?::?\d\d)?)?",
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T _]+(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?"
+    r"\s*(Z|UTC|GPS|[+-]\d\d?(?::?\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
 
@@ -146,6 +147,17 @@ def possible_clocks(reading: Reading, time: Variable, orbit_time: Variable, name
         return [_checked(clock) for clock in clocks]
     reading.note("the calendar attributes name no time scale; UTC was taken (the setting is calendar_time)")
     return [_checked(clocks[0])]
+
+
+def stated_start_unix_s(reading: Reading, time: Variable | None, named_unix_s: float | None) -> float | None:
+    """The start, to within the leap seconds, for a file that has no orbits to check it against."""
+    if (label_s := _calendar_label_s(reading)) is not None:
+        return label_s
+    start_gps_s = _stated_start_gps_s(reading, False, named_unix_s)
+    if start_gps_s is None and time is not None and np.isfinite(time.values).any():
+        seconds, epoch_gps_s = _axis(reading, "time", time, False, named_unix_s)
+        start_gps_s = None if epoch_gps_s is None else epoch_gps_s + float(np.nanmin(seconds))
+    return None if start_gps_s is None else _checked(Clock(start_gps_s, False)).start_unix_s
 
 
 def _stated_start_gps_s(reading: Reading, calendar_is_gps: bool, near_unix_s: float | None) -> float | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 _LENGTH_M = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3}
 CYCLES = {"cycles": 1.0, "rad": 1 / (2 * math.pi), "deg": 1 / 360}  # phases that scale with the wavelength
@@ -40,6 +41,7 @@ def is_unstated(text: str) -> bool:
     return text.strip().lower() in _UNSTATED
 
 
+@lru_cache(maxsize=256)
 def canonical_unit(text: str, quantity: str) -> str | None:
     """The key of SCALES[quantity] that a text spells, if any."""
     plain = re.sub(r"[\s_()\[\]]", "", text.lower())
