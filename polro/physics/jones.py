@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from polro.arrays import ComplexArray, FloatArray
 
+Factor = complex | FloatArray | ComplexArray
+
 
 def _field(h: ArrayLike, v: ArrayLike) -> ComplexArray:
     return np.stack(np.broadcast_arrays(h, v), axis=-1)
@@ -43,10 +45,10 @@ def through_hydrometeors(field: ComplexArray, phase_rad: ArrayLike, attenuation_
 
 def at_ports(
     field: ComplexArray,
-    gain_h: ArrayLike = 1.0,
-    gain_v: ArrayLike = 1.0,
-    leakage_hv: ArrayLike = 0.0,
-    leakage_vh: ArrayLike = 0.0,
+    gain_h: Factor = 1.0,
+    gain_v: Factor = 1.0,
+    leakage_hv: Factor = 0.0,
+    leakage_vh: Factor = 0.0,
 ) -> ComplexArray:
     """The voltages at the two ports (eq. 36 and 37).
 
@@ -54,7 +56,7 @@ def at_ports(
     gain: a_hv = gain_h * leakage_hv, and a_vh = gain_v * leakage_vh.
     """
     h, v = field[..., 0], field[..., 1]
-    return _field(np.multiply(gain_h, h + leakage_hv * v), np.multiply(gain_v, v + leakage_vh * h))
+    return _field(gain_h * (h + leakage_hv * v), gain_v * (v + leakage_vh * h))
 
 
 def received(
@@ -65,10 +67,10 @@ def received(
     attenuation_np: ArrayLike = 0.0,
     impurity: ArrayLike = 0.0,
     impurity_phase_rad: ArrayLike = 0.0,
-    gain_h: ArrayLike = 1.0,
-    gain_v: ArrayLike = 1.0,
-    leakage_hv: ArrayLike = 0.0,
-    leakage_vh: ArrayLike = 0.0,
+    gain_h: Factor = 1.0,
+    gain_v: Factor = 1.0,
+    leakage_hv: Factor = 0.0,
+    leakage_vh: Factor = 0.0,
 ) -> ComplexArray:
     """The whole chain, E = A R(Omega2) T(Phi, tau) R(Omega1) E(m, Delta) (eq. 42)."""
     field = rotated(transmitted(impurity, impurity_phase_rad), rotation_before_rad)

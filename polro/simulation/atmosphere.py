@@ -1,6 +1,6 @@
 """A spherical atmosphere whose bending has a closed form.
 
-With x = n r, ln n is a sum of terms nu exp(-(x - R) / H). The Abel transform of each is a Bessel function, so the
+With x = n r, ln n is a sum of two terms nu exp(-(x - R) / H). The Abel transform of each is a Bessel function, so the
 simulated bending and phase owe nothing to the numerical integrals that retrieve them. No ray is ever trapped, and
 only one arrives at a time.
 """
@@ -8,7 +8,6 @@ only one arrives at a time.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from polro.arrays import FloatArray
 
@@ -16,26 +15,26 @@ from polro.arrays import FloatArray
 @dataclass(frozen=True)
 class ExponentialAtmosphere:
     radius_km: float  # R, of curvature at sea level
-    terms: tuple[tuple[float, float], ...]  # nu and H in km: air, then moisture
+    terms: tuple[tuple[float, float], tuple[float, float]]  # nu and H in km: air, then moisture
 
-    def _parts(self, x_km: ArrayLike) -> list[tuple[FloatArray, float]]:
-        above_km = np.asarray(x_km) - self.radius_km
-        return [(nu * np.exp(-above_km / scale_km), scale_km) for nu, scale_km in self.terms]
+    def _parts(self, x_km: FloatArray) -> list[tuple[FloatArray, float]]:
+        return [(nu * np.exp((self.radius_km - x_km) / scale_km), scale_km) for nu, scale_km in self.terms]
 
-    def log_index(self, x_km: ArrayLike) -> FloatArray:
-        return np.sum([part for part, _ in self._parts(x_km)], axis=0)
+    def log_index(self, x_km: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """ln n, and its slope per km of x."""
+        (air, air_km), (moisture, moisture_km) = self._parts(x_km)
+        return air + moisture, -air / air_km - moisture / moisture_km
 
-    def log_index_slope_per_km(self, x_km: ArrayLike) -> FloatArray:
-        return -np.sum([part / scale_km for part, scale_km in self._parts(x_km)], axis=0)
+    def height_km(self, x_km: FloatArray) -> FloatArray:
+        return x_km * np.exp(-self.log_index(x_km)[0]) - self.radius_km
 
-    def height_km(self, x_km: ArrayLike) -> FloatArray:
-        return x_km * np.exp(-self.log_index(x_km)) - self.radius_km
-
-    def impact_km(self, height_km: ArrayLike) -> FloatArray:
-        """n r at a height, which is the impact parameter of the ray that is tangent there."""
-        x_km = self.radius_km + np.asarray(height_km) + 1.0
-        for _ in range(5):
-            x_km = x_km - (self.height_km(x_km) - height_km) / (1 - x_km * self.log_index_slope_per_km(x_km))
+    def impact_km(self, height_km: FloatArray | float) -> FloatArray:
+        """n r at a height, which is the impact parameter of the ray that is tangent there. By Newton's method."""
+        radius_km = np.add(self.radius_km, height_km)
+        x_km = radius_km + 2.0
+        for _ in range(3):
+            log_index, slope = self.log_index(x_km)
+            x_km = x_km - (x_km - radius_km * np.exp(log_index)) / (1 - x_km * slope)
         return x_km
 
     def bending(self, impact_km: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

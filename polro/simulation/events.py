@@ -17,7 +17,7 @@ from polro.simulation.scenario import FaultKind, Scenario
 from polro.simulation.track import REFERENCE_HEIGHT_KM, Samples, Track, trace
 from polro.simulation.weather import HIGHEST_CLOUD_KM, weather_of
 
-_BATCH = 250  # events in one call of the ionosphere model
+_BATCH = 50  # events in one call of the ionosphere model
 _FARADAY_HEIGHTS_KM = (79.0, 50.0, 25.0, REFERENCE_HEIGHT_KM)  # and the lowest ray
 _STORM_RAYS = 50
 _STORM_STEPS = 50  # at most 10 km each
@@ -45,7 +45,7 @@ class Event:
 
     def at_height(self, series: FloatArray, height_km: FloatArray | float) -> FloatArray:
         """A series at tangent heights; NaN below the lowest ray."""
-        return np.interp(height_km, self.samples.height_km[::-1], series[::-1], left=np.nan)
+        return np.interp(np.asarray(height_km), self.samples.height_km[::-1], series[::-1], left=np.nan)
 
 
 def _hydrometeor_delay_mm(seed: int, track: Track, height_km: FloatArray) -> FloatArray:
@@ -67,10 +67,10 @@ def _rotations_rad(tracks: list[Track], f107_sfu: float) -> tuple[FloatArray, Fl
     return rotation.pre_rad.reshape(len(tracks), -1), rotation.post_rad.reshape(len(tracks), -1)
 
 
-def simulate_events(scenario: Scenario, day: date) -> Iterator[Event]:
-    """The occultations that start on a UTC day, in order of time, under that day's solar flux."""
+def simulate_events(scenario: Scenario, day: date, part: slice = slice(None)) -> Iterator[Event]:
+    """The occultations that start on a UTC day, or a part of them, in order of time."""
     seed, faults, f107_sfu = scenario.seed, scenario.faults_on(day), solar_flux_on(day, None).f107_sfu
-    settings = settings_on(seed, day, scenario.events_per_day)
+    settings = settings_on(seed, day, scenario.events_per_day)[part]
     for first in range(0, len(settings), _BATCH):
         tracks = [trace(seed, setting) for setting in settings[first : first + _BATCH]]
         for track, before_rad, after_rad in zip(tracks, *_rotations_rad(tracks, f107_sfu), strict=True):

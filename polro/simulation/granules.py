@@ -35,7 +35,7 @@ _Field = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 @dataclass(frozen=True)
-class Need:
+class _Need:
     """The time of an occultation, and a box around its 12 km footprint."""
 
     unix_s: float
@@ -43,12 +43,12 @@ class Need:
     lon_deg: FloatArray  # west and east, possibly beyond 180
 
 
-def need_of(track: Track) -> Need:
+def _need_of(track: Track) -> _Need:
     lat, lon = (np.array([mesh.min() - _MARGIN_DEG, mesh.max() + _MARGIN_DEG]) for mesh in swath_deg(track, 12.0))
-    return Need(track.reference_unix_s, lat, lon)
+    return _Need(track.reference_unix_s, lat, lon)
 
 
-def _by_frame(needs: Iterable[Need], frame_of: Callable[[float], int]) -> dict[int, list[Need]]:
+def _by_frame(needs: Iterable[_Need], frame_of: Callable[[float], int]) -> dict[int, list[_Need]]:
     frames = defaultdict(list)
     for need in needs:
         for frame in {frame_of(need.unix_s - _MARGIN_S), frame_of(need.unix_s + _MARGIN_S)}:
@@ -56,7 +56,7 @@ def _by_frame(needs: Iterable[Need], frame_of: Callable[[float], int]) -> dict[i
     return frames
 
 
-def _tiles(grid: Grid, needs: Iterable[Need], field: _Field) -> Tiles:
+def _tiles(grid: Grid, needs: Iterable[_Need], field: _Field) -> Tiles:
     """The field in the tiles that the boxes touch, as (lat, lon)."""
     tiles = {}
     for need in needs:
@@ -112,7 +112,7 @@ def _mergir_background(seed: int, tiles: int) -> Background:
     return Background(values, chunk_shape, piece_rows=4 * per_side, level=4)
 
 
-def _imerg_granule(scenario: Scenario, start_unix_s: int, needs: list[Need]) -> tuple[str, bytes]:
+def _imerg_granule(scenario: Scenario, start_unix_s: int, needs: list[_Need]) -> tuple[str, bytes]:
     shifted = FaultKind.SHIFTED_IMERG in scenario.faults_on(utc_datetime(start_unix_s).date())
     field = _imerg_field(scenario.seed, scenario.imerg_run, start_unix_s + HALF_HOUR_S / 2, _IMERG_SHIFT_DEG * shifted)
     tiles = {(column, row): tile.T for (row, column), tile in _tiles(IMERG_GRID, needs, field).items()}
@@ -122,30 +122,29 @@ def _imerg_granule(scenario: Scenario, start_unix_s: int, needs: list[Need]) -> 
     return imerg_file(start_unix_s, scenario.imerg_run, {"precipitation": sparse_frame(tiles, IMERG_FILL)})
 
 
-def _mergir_frame(scenario: Scenario, unix_s: int, needs: list[Need]) -> Chunks:
+def _mergir_frame(scenario: Scenario, unix_s: int, needs: list[_Need]) -> Chunks:
     tiles = _tiles(MERGIR_GRID, needs, partial(weather_of(scenario.seed).brightness_k, unix_s=unix_s))
     if scenario.full_size:
         return _mergir_background(scenario.seed, scenario.ir_tiles).frame(tiles)
     return sparse_frame(tiles, MERGIR_FILL)
 
 
-def _neighbours_needs(scenario: Scenario, day: date) -> list[Need]:
-    """Those of the days before and after that may share a granule with this day."""
-    midnight_s = day_start_unix_s(day)
-    return [
-        need_of(trace(scenario.seed, setting))
-        for other in (day - timedelta(days=1), day + timedelta(days=1))
-        for setting in settings_on(scenario.seed, other, scenario.events_per_day)
-        if midnight_s - HALF_HOUR_S / 2 - LONGEST_S < setting.start_unix_s < midnight_s + DAY_S + _HOUR_S
-    ]
+def _needs_on(scenario: Scenario, day: date, from_s: float = -np.inf, to_s: float = np.inf) -> list[_Need]:
+    settings = settings_on(scenario.seed, day, scenario.events_per_day)
+    return [_need_of(trace(scenario.seed, setting)) for setting in settings if from_s < setting.start_unix_s < to_s]
 
 
-def day_granules(scenario: Scenario, day: date, needs: list[Need], past_midnight: bool) -> Iterator[tuple[str, bytes]]:
+def day_granules(scenario: Scenario, day: date, past_midnight: bool) -> Iterator[tuple[str, bytes]]:
     """The day's own granules and, if asked, those of the next day that its last occultations need.
 
     A granule serves the occultations of every day, so it is the same whichever day writes it.
     """
-    first_s, everyone = int(day_start_unix_s(day)), needs + _neighbours_needs(scenario, day)
+    first_s, needs = int(day_start_unix_s(day)), _needs_on(scenario, day)
+    everyone = [
+        *_needs_on(scenario, day - timedelta(days=1), from_s=first_s - HALF_HOUR_S / 2 - LONGEST_S),
+        *needs,
+        *_needs_on(scenario, day + timedelta(days=1), to_s=first_s + DAY_S + _HOUR_S),
+    ]
 
     def starts_s(frame_of: Callable[[float], int], span_s: int) -> list[int]:
         own = set(range(first_s, first_s + DAY_S, span_s))

@@ -17,8 +17,8 @@ _Variable = tuple[str, FloatArray, str]  # dimension, values, unit
 
 
 def _netcdf(attributes: Mapping[str, object], variables: Mapping[str, _Variable]) -> bytes:
-    buffer = io.BytesIO()
-    with netcdf_file(buffer, "w") as file:
+    with io.BytesIO() as buffer:
+        file = netcdf_file(buffer, "w")  # closing the buffer instead of this saves writing everything twice
         for name, value in attributes.items():
             setattr(file, name, np.float64(value) if isinstance(value, float) else value)
         for name, (dimension, values, unit) in variables.items():
@@ -79,7 +79,7 @@ def atmprf_file(event: Event) -> tuple[str, bytes]:
     impact_km = atmosphere.impact_km(height_km)
     variables: dict[str, _Variable] = {
         "MSL_alt": ("MSL_alt", height_km, "km"),
-        "Ref": ("MSL_alt", 1e6 * np.expm1(atmosphere.log_index(impact_km)), "N"),
+        "Ref": ("MSL_alt", 1e6 * np.expm1(atmosphere.log_index(impact_km)[0]), "N"),
         "Impact_parm": ("MSL_alt", impact_km, "km"),
         "Bend_ang": ("MSL_alt", atmosphere.bending(impact_km)[0], "rad"),
     }

@@ -1,9 +1,9 @@
 """The ray that joins the satellites at each instant, by geometric optics about the local centre of curvature."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from polro.arrays import FloatArray
 from polro.geometry.frames import centre_of_curvature, dot, inertial_to_fixed, length, to_geodetic, unit
@@ -48,10 +48,10 @@ class Track:
     time_s: FloatArray
     impact_km: FloatArray
 
-    def time_at_s(self, height_km: ArrayLike) -> FloatArray:
+    def time_at_s(self, height_km: FloatArray | float) -> FloatArray:
         return np.interp(-self.atmosphere.impact_km(height_km), -self.impact_km, self.time_s)
 
-    @property
+    @cached_property
     def reference_unix_s(self) -> float:
         return self.setting.start_unix_s + float(self.time_at_s(REFERENCE_HEIGHT_KM))
 
@@ -62,7 +62,8 @@ class Track:
 
     def _tangents(self, height_km: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """Time, impact parameter, and the inertial vertical and direction of travel at each tangent point."""
-        time_s, impact_km = self.time_at_s(height_km), self.atmosphere.impact_km(height_km)
+        impact_km = self.atmosphere.impact_km(height_km)
+        time_s = np.interp(-impact_km, -self.impact_km, self.time_s)
         leo, gps = (orbit.position_km - self.centre_km for orbit in self.setting.orbits(time_s))
         radial = unit(leo)
         back = unit(gps - dot(gps, radial)[:, None] * radial)
@@ -88,7 +89,7 @@ class Track:
         x = np.hypot(a, du * np.arange(steps + 1))
         height = self.atmosphere.height_km(x)
         radius = self.atmosphere.radius_km + height
-        ds = radius * (1 / x - self.atmosphere.log_index_slope_per_km(x)) * du
+        ds = radius * (1 / x - self.atmosphere.log_index(x)[1]) * du
         angle = _both_sides(_running_sum(a * ds / (radius * x)), -1)[..., None]
         centre, up, forward = (inertial_to_fixed(v, unix_s)[:, None] for v in (self.centre_km, up, forward))
         lat, lon, _ = to_geodetic(

@@ -17,8 +17,8 @@ from polro.simulation.draws import stream
 # Kdp = factor * R^exponent in mm/km, fitted to Rayleigh scattering by gamma-distributed oblate drops at L1 and 20 C
 _KDP_EXPONENT, _LOG_KDP_FACTOR = np.polyfit(np.log([1, 10, 50, 150]), np.log([0.00323, 0.0588, 0.420, 1.534]), 1)
 HIGHEST_CLOUD_KM = 15.0
-_RAIN_INDEX = 1.42  # it rains where the index is above this
-_CLOUD_INDEX = 0.3
+_RAIN_INDEX = 1.12  # it rains where the index is above this
+_CLOUD_INDEX = 0.1
 _LAPSE_K_KM = 6.5
 _IMERG_ERROR = {"final": 0.12, "late": 0.16, "early": 0.2}  # in units of the index
 
@@ -113,7 +113,7 @@ def _surface_k(lat_deg: FloatArray) -> FloatArray:
 
 def _rain_mm_h(index: FloatArray, lat_deg: FloatArray) -> FloatArray:
     excess = np.clip(index - _RAIN_INDEX, 0, 3.0)
-    return (1.2 + 1.8 * _tropical(lat_deg)) * excess * (0.5 + excess * (1 + excess))
+    return (1.2 + 1.8 * _tropical(lat_deg)) * excess * (0.6 + excess)
 
 
 def _cloud_top_km(index: FloatArray, lat_deg: FloatArray) -> FloatArray:
