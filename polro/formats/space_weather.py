@@ -72,6 +72,8 @@ def read_celestrak(data: bytes, name: str) -> SolarFlux:
         day, kind = row.day(_DATE), row.cells[_KIND].upper()
         if kind == _MONTHLY_FORECAST:
             continue
+        if not row.complete:
+            raise row.error(_DATE, "begins a row with too few cells; the file is cut short or damaged")
         if kind not in tables:
             raise row.error(_KIND, "is not OBS, INT, PRD or PRM")
         flux_sfu = _flux_sfu(row, _MEAN)

@@ -16,7 +16,7 @@ UNKNOWN_BLOCK = "unknown"
 _COLUMNS = ("prn", "svn", "block", "start", "end")
 _BLOCKS = ("I", "II", "IIA", "IIR", "IIR-M", "IIF", "III", "IIIF")
 _BLOCK_BY_LETTERS = {block.replace("-", ""): block for block in _BLOCKS} | {"IIRA": "IIR", "IIRB": "IIR", "IIIA": "III"}
-_VALID_UNTIL = re.compile(r"""[ \t"]*#[ \t]*valid[ _-]?until[\s:=,;"]*(.*?)[\s,;"]*""", re.IGNORECASE)
+_VALID_UNTIL = re.compile(r"""[ \t"#]*valid[ _-]?until[\s:=,;"]*(.*?)[\s,;"]*""", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -43,12 +43,16 @@ def direct_density_m3(
     """PyIRI's electron density at points whose first axis runs over `times`, which lie in one UTC day."""
     day = times[0]
     hours = np.array([time.hour + time.minute / 60 + time.second / 3600 for time in times])
-    # PyIRI scales its F1 layer by the sunniest point of a call. A point under the Sun makes that the same in every
-    # call, and the same as on a global grid.
-    sun_lon, sun_lat = sh_library.find_subsolar(day, "to180")
-    lon, lat = np.append(lon_deg, sun_lon), np.append(lat_deg, sun_lat)
     *_, density = sh_library.IRI_density_1day(
-        day.year, day.month, day.day, hours, lon, lat, height_km.ravel(), f107_sfu, old_output=False
+        day.year,
+        day.month,
+        day.day,
+        hours,
+        lon_deg.ravel(),
+        lat_deg.ravel(),
+        height_km.ravel(),
+        f107_sfu,
+        old_output=False,
     )
     point = np.arange(height_km.size).reshape(len(times), -1)
     return density[np.arange(len(times))[:, None], point, point].reshape(height_km.shape)
@@ -78,7 +82,7 @@ def _step_edges_km(apex_km: FloatArray, outward: FloatArray, leg_km: FloatArray)
     """Distances from the apex that cut the part of each leg within the ionosphere into equal steps."""
     edges_km = np.empty((*leg_km.shape, _STEPS + 1))
     for ray, leg in np.ndindex(leg_km.shape):
-        distance_km = np.linspace(0.0, min(leg_km[ray, leg], 8000.0), 400)
+        distance_km = np.linspace(0.0, min(float(leg_km[ray, leg]), 8000.0), 400)
         height_km = to_geodetic(apex_km[ray, 0] + distance_km[:, None] * outward[ray, leg])[2]
         first, last = np.interp([BOTTOM_KM, TOP_KM], height_km, distance_km)
         edges_km[ray, leg] = np.linspace(first, last, _STEPS + 1)

@@ -42,13 +42,15 @@ def evaluate(series: FloatArray, colatitude_rad: FloatArray, longitude_rad: Floa
 
 def _waves(angle_rad: FloatArray, degree: int) -> FloatArray:
     """w(x) along a new second-last axis, by Chebyshev's recurrence."""
-    waves = np.empty((degree + 1, 2, *angle_rad.shape))
-    waves[0, 0], waves[0, 1] = 1.0, 0.0
-    waves[1] = np.cos(angle_rad), np.sin(angle_rad)
-    twice_cos = 2 * waves[1, 0]
-    for k in range(2, degree + 1):
-        waves[k] = twice_cos * waves[k - 1] - waves[k - 2]
-    return np.moveaxis(np.concatenate([waves[:, 0], waves[1:, 1]]), 0, -2)
+    waves = np.empty((2 * degree + 1, *angle_rad.shape))
+    cosines, sines = waves[: degree + 1], waves[degree + 1 :]
+    cosines[0], cosines[1], sines[0], sines[1] = 1.0, np.cos(angle_rad), np.sin(angle_rad), np.sin(2 * angle_rad)
+    twice_cos = 2 * cosines[1]
+    for terms in (cosines, sines):
+        for k in range(2, len(terms)):
+            np.multiply(twice_cos, terms[k - 1], out=terms[k])
+            terms[k] -= terms[k - 2]
+    return np.moveaxis(waves, 0, -2)
 
 
 @cache

@@ -47,11 +47,13 @@ def _f2_bottom_side(layers: Layers, height_km: FloatArray) -> FloatArray:
 def _f1_ledge(layers: Layers, height_km: FloatArray) -> FloatArray:
     """An Epstein layer that peaks B0 under the F2 peak, and thickens with the chance that the Sun forms it.
 
-    PyIRI scales that chance by its largest value in a call. Here it is scaled by its value under the Sun, which is 1.
+    PyIRI scales that chance by its largest value in a call. Here the scale is the largest along each ray (the last
+    axis), which is what PyIRI gives when it is called for that ray alone.
     """
-    chance = ((1 + layers.cos_solar_zenith) / 2) ** 2.36
+    chance = np.maximum(((1 + layers.cos_solar_zenith) / 2) ** 2.36 - 0.1, 0)
+    relative_chance = chance / np.maximum(chance.max(axis=-1, keepdims=True), 1e-12)
     peak_km = np.maximum(layers.hmf2_km - layers.b0_km, _LOWEST_F1_PEAK_KM)
-    thickness_km = 0.75 * (peak_km - _E_PEAK_KM) * np.clip(2 * (chance - 0.1) / 0.9, 1e-9, 1)
+    thickness_km = 0.75 * (peak_km - _E_PEAK_KM) * np.clip(2 * relative_chance, 1e-9, 1)
     ledge = _f2_bottom_side(layers, peak_km) * _epstein((height_km - peak_km) / thickness_km)
     return np.where(height_km < peak_km, ledge * _ramp(height_km, peak_km), 0.0)
 

@@ -40,10 +40,10 @@ def igrf_coefficients() -> tuple[FloatArray, FloatArray]:
 
 
 def _read(path: str, variable: str, index: tuple[int | slice, ...]) -> FloatArray:
-    import xarray
+    from xarray.backends import NetCDF4DataStore  # open_dataset would import Dask as well
 
-    with xarray.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
-        return dataset[variable][index].to_numpy()
+    with NetCDF4DataStore.open(path) as store:
+        return np.asarray(store.ds[variable][index])
 
 
 def _installed(package: str, *parts: str) -> str:
