@@ -11,15 +11,15 @@ from polro.arrays import FloatArray, IntArray
 
 # A place this near a cell's edge, in cells, is on it. So rounding never decides between two forms of one grid.
 EDGE_TOLERANCE = 1e-7
-_CELLS_PER_READ = 1 << 19  # bounds the index arrays of a large window
+_CELLS_PER_READ = 1 << 17  # bounds the index arrays of a large window
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
     """Cell centres ascend in even steps. Longitudes may start anywhere, and span at most 360 degrees.
 
-    `read_cells(rows, columns)` takes two flat arrays of indices on the grid, and gives float32 with NaN where missing.
-    It reads cells and not boxes because a slanted footprint touches fewer of a file's chunks than its box does.
+    `read_cells(rows, columns)` indexes the grid as numpy does, by two flat arrays or the open mesh of `np.ix_`, and
+    gives float32 with NaN where missing. A slanted footprint touches fewer of a file's chunks than its box does.
     """
 
     lat_deg: FloatArray
@@ -70,12 +70,13 @@ class Field:
 
     def block(self, rows: IntArray, columns: IntArray) -> FloatArray:
         """Every given row by every given column of the extended grid."""
-        values = np.empty((rows.size, columns.size), np.float32)
-        strip = max(1, _CELLS_PER_READ // max(1, columns.size))
-        for first in range(0, rows.size, strip):
-            values[first : first + strip] = self.cells(
-                *np.meshgrid(rows[first : first + strip], columns, indexing="ij")
-            )
+        columns = self.wrap_columns(columns)
+        down = np.flatnonzero((rows >= 0) & (rows < self.lat_deg.size))
+        across = np.flatnonzero(columns < self.lon_deg.size)
+        values = np.full((rows.size, columns.size), np.nan, np.float32)
+        if down.size and across.size:
+            for strip in np.array_split(down, min(down.size, 1 + down.size * across.size // _CELLS_PER_READ)):
+                values[np.ix_(strip, across)] = self.read_cells(*np.ix_(rows[strip], columns[across]))
         return values
 
 

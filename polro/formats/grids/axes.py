@@ -11,7 +11,7 @@ from polro.formats.grids.containers import bare_name
 from polro.formats.grids.variables import CellReader, Variable
 
 LAT_NAMES, LON_NAMES = ("lat", "latitude"), ("lon", "longitude")
-_TOLERANCE_CELLS = 0.1  # float32 coordinates are good to 0.001 cells, and CPC's rounded origin and step to 0.03
+_TOLERANCE_CELLS = 0.1  # float32 coordinates are good to 0.001 cells, and ones rounded to 3 decimals to 0.014
 
 
 @dataclass(frozen=True, eq=False)

@@ -177,9 +177,12 @@ class Granule:
         if self._source.closed:
             raise ValueError("the granule is closed; sample its fields within its `with` block")
         rows, columns = self.lat.stored_index[rows], self.lon.stored_index[columns]
-        stored = (rows >= 0) & (columns >= 0)
+        absent = (rows < 0) | (columns < 0)
+        if absent.all():
+            return np.full(absent.shape, np.nan, np.float32)
         indices: list[IntArray | int] = [0] * len(self.variable.shape)
-        indices[self.lat_axis], indices[self.lon_axis] = rows[stored], columns[stored]
+        for axis, index in ((self.lat_axis, rows), (self.lon_axis, columns)):
+            indices[axis] = np.where(index < 0, index.max(), index)
         if self._time_axis is not None:
             indices[self._time_axis] = stored_frame
         with self._source.decoding():
@@ -190,10 +193,8 @@ class Granule:
                 found[np.abs(found) <= 0.51 * abs(self._cells.scale)] = 0.0
             found *= self._unit_factor
             low, high = self.product.valid_range
-            found[(found < low) | (found > high)] = np.nan
-        values = np.full(stored.shape, np.nan, np.float32)
-        values[stored] = found
-        return values
+            found[absent | (found < low) | (found > high)] = np.nan
+        return found.astype(np.float32)
 
 
 def parse_name(name: str) -> GranuleName | None:

@@ -15,7 +15,7 @@ from polro.formats.grids.variables import Attributes, Chunk, Variable, plain_att
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
-_OWN_PIPELINES = ([], [_DEFLATE], [_SHUFFLE], [_SHUFFLE, _DEFLATE])
+_OWN_PIPELINES: tuple[list[int], ...] = ([], [_DEFLATE], [_SHUFFLE], [_SHUFFLE, _DEFLATE])
 _BOOKKEEPING = {"DIMENSION_LIST", "REFERENCE_LIST"}
 
 

@@ -111,7 +111,7 @@ def open_source(data: GranuleData) -> Source:
     if source.head.startswith(b"\x1f\x8b"):
         source = _unpacked(source, "gzip", _gunzip)
     elif source.head.startswith(b"\x1f\x9d"):
-        source = _unpacked(source, "Unix compress", ncompress.decompress)
+        source = _unpacked(source, "Unix compress", _uncompress)
     if source.size == 0:
         raise Rejection(Reason.UNREADABLE, "it is empty")
     return source
@@ -154,3 +154,8 @@ def _unpacked(source: Source, packing: str, unpack: Callable[[Any, Any], object]
 def _gunzip(packed: BinaryIO, unpacked: BinaryIO) -> None:
     with gzip.GzipFile(fileobj=packed) as stream:
         shutil.copyfileobj(stream, unpacked, limits.MIB)
+
+
+def _uncompress(packed: BinaryIO, unpacked: BinaryIO) -> None:
+    """A Python function, as ncompress prints a warning at exit if a traceback still refers to one of its own."""
+    ncompress.decompress(packed, unpacked)

@@ -4,6 +4,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
@@ -78,19 +79,29 @@ class CellReader:
         self._fills = self._stored_fills()
 
     def read(self, indices: Sequence[IntArray | int]) -> FloatArray:
-        """From one flat array of indices, or one index, for each axis."""
-        number = place = np.zeros((), np.intp)
-        for index, step, count in zip(indices, self.variable.chunk_shape, self._chunk_counts, strict=True):
-            whole = index // step
-            number, place = number * count + whole, place * step + (index - whole * step)
-        number, place = np.atleast_1d(number, place)
-        values = np.full(number.size, np.nan)
-        order = np.argsort(number, kind="stable")
-        for cells in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
-            if cells.size and (chunk := self._chunk(int(number[cells[0]]))) is not None:
-                values[cells] = self._physical(chunk.take(place[cells], axis=-1))
-                del chunk  # or it would outlive its place in the cache while the next one is inflated
-        return values
+        """An index for each axis, as in numpy: single ones, with flat arrays or with the open mesh of `np.ix_`."""
+        shape = np.broadcast_shapes(*(np.shape(index) for index in indices))
+        # A cell's chunk number and its place in the chunk are sums over the axes, so a mesh is located by its sides.
+        down, across = np.zeros((2, 1), np.intp), np.zeros((2, 1), np.intp)
+        for axis, index in enumerate(indices):
+            whole, part = np.divmod(np.ravel(index), self.variable.chunk_shape[axis])
+            term = np.array(
+                [
+                    whole * math.prod(self._chunk_counts[axis + 1 :]),
+                    part * math.prod(self.variable.chunk_shape[axis + 1 :]),
+                ]
+            )
+            if np.ndim(index) == 2 and np.shape(index)[1] != 1:
+                across = across + term
+            else:
+                down = down + term
+        values = np.full((down.shape[1], across.shape[1]), np.nan)
+        for rows, columns in product(_groups(down[0]), _groups(across[0])):
+            chunk = self._chunk(int(down[0, rows[0]] + across[0, columns[0]]))
+            if chunk is not None:
+                values[rows[:, None], columns] = self._physical(chunk, down[1, rows, None] + across[1, columns])
+            del chunk  # or it would outlive its place in the cache while the next one is inflated
+        return values.reshape(shape)
 
     def read_all(self) -> FloatArray:
         """For coordinates, whose size the caller has checked."""
@@ -114,9 +125,11 @@ class CellReader:
         self._chunks.move_to_end(number)
         return self._chunks[number]
 
-    def _physical(self, stored: NDArray[Any]) -> FloatArray:
-        if stored.ndim == 2:
-            stored = np.ascontiguousarray(stored.T).view(self.variable.dtype).ravel()
+    def _physical(self, chunk: NDArray[Any], places: IntArray) -> FloatArray:
+        if chunk.ndim == 1:
+            stored = chunk.take(places)
+        else:  # only these cells are unshuffled
+            stored = np.stack([plane.take(places) for plane in chunk], axis=-1).view(self.variable.dtype)[..., 0]
         with np.errstate(all="ignore"):
             missing = np.isin(stored, self._fills)
             if stored.dtype.kind == "i" and self.variable.text("_Unsigned").lower() == "true":
@@ -139,6 +152,12 @@ class CellReader:
             raise Rejection(Reason.IMPLAUSIBLE, f"{name} of {self.variable.path} is not one finite number")
         # Through its shortest decimal, so that a float32 0.01 means 0.01.
         return float(str(numbers[0])) if numbers.size else default
+
+
+def _groups(numbers: IntArray) -> list[IntArray]:
+    """The positions of each distinct number."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if numbers.size else []
 
 
 def slab_shape(shape: tuple[int, ...], itemsize: int) -> tuple[int, ...]:
