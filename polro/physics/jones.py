@@ -81,7 +81,7 @@ def received(
 def circular_ratio(field: ComplexArray) -> ComplexArray:
     """Left over right (eq. 5a and 7)."""
     h, v = field[..., 0], field[..., 1]
-    return (h + 1j * v) / (h - 1j * v)
+    return np.divide(h + 1j * v, h - 1j * v)
 
 
 def differential_phase_rad(field: ComplexArray) -> FloatArray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+from polro.errors import UsageError
 from polro.simulation.events import simulate_events
 from polro.simulation.granules import day_granules
 from polro.simulation.occultation_files import atmprf_file, polphs_file
@@ -14,6 +15,7 @@ from polro.store.location import Location
 from polro.workers import Workers, shared_workers
 
 _EVENTS_PER_JOB = 50
+_MARK_KEY = "truth/scenario.txt"
 
 Files = Iterator[tuple[str, bytes]]  # key below the archive's root, and content
 
@@ -70,6 +72,19 @@ def _run(scenario: Scenario, job: _Job, url: str, endpoint: str | None) -> list[
     return truths
 
 
+def _claim(location: Location, scenario: Scenario) -> None:
+    """Simulated granules have the names of real ones, so they must never land in somebody's archive."""
+    ours = f"seed {scenario.seed} and {scenario.events_per_day} events a day"
+    mark = location.read_if_present(_MARK_KEY)
+    if mark is None:
+        for folder in ("paz", "imerg", "mergir"):
+            if any(location.children(folder)):
+                raise UsageError(f"{location.url_of(folder)} holds files that may be real; simulate to another place")
+        location.write(_MARK_KEY, f"{ours}\n".encode())
+    elif (theirs := mark.decode(errors="replace").strip()) != ours:
+        raise UsageError(f"{location.url} was simulated with {theirs}, not {ours}; simulate to another place")
+
+
 def simulate_archive(
     scenario: Scenario,
     days: Iterable[date],
@@ -81,9 +96,10 @@ def simulate_archive(
     """Write days to a folder or an s3:// URL in worker processes, and return the number of occultation files.
 
     `workers` is a pool or its size, by default one for each core. `on_progress` gets the steps done and their total.
-    A day's truth is written last, so a day that has it is whole.
+    A day's truth is written last, so a day that has it is whole. A place with other data in it is refused.
     """
     location, wanted = Location(url, endpoint), set(days)
+    _claim(location, scenario)
     pool = workers if isinstance(workers, Workers) else shared_workers(workers)
     parts = [slice(first, first + _EVENTS_PER_JOB) for first in range(0, scenario.events_per_day, _EVENTS_PER_JOB)]
     jobs = [

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 
+from polro.dates import parse_day
 from polro.errors import UsageError
 
 # The tag in a granule's name, and the collection that holds it
@@ -23,6 +24,12 @@ class FaultKind(StrEnum):
     STOPPED_FEED = "stopped_feed"  # no occultation files
 
 
+def _fault_kind(name: str) -> FaultKind:
+    if name not in list(FaultKind):
+        raise UsageError(f"there is no fault {name!r}; choose from {', '.join(FaultKind)}")
+    return FaultKind(name)
+
+
 @dataclass(frozen=True)
 class Fault:
     """Something that goes wrong from one UTC day to another, both included."""
@@ -32,10 +39,17 @@ class Fault:
     end: date | None = None
 
     def __post_init__(self) -> None:
-        if self.kind not in list(FaultKind):
-            raise UsageError(f"there is no fault {self.kind!r}; choose from {', '.join(FaultKind)}")
+        _fault_kind(self.kind)
         if self.end is not None and self.end < self.start:
             raise UsageError(f"the fault {self.kind} ends on {self.end}, before it starts on {self.start}")
+
+
+def parse_fault(text: str) -> Fault:
+    """Read NAME:DAY or NAME:DAY:LAST_DAY."""
+    name, *days = text.split(":")
+    if len(days) not in (1, 2):
+        raise UsageError(f"write the fault {text!r} as NAME:DAY or NAME:DAY:LAST_DAY, as in port_loss:2019-06-02")
+    return Fault(_fault_kind(name.strip().lower().replace("-", "_")), *map(parse_day, days))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from polro.arrays import FloatArray
 from polro.geometry.timescales import DAY_S

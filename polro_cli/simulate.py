@@ -1,0 +1,49 @@
+"""`polro simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from polro.dates import days_between
+from polro.simulation.scenario import IMERG_RUNS, FaultKind, Scenario, parse_fault
+
+
+def simulate(
+    output: Annotated[str, typer.Option(metavar="URL", help="The folder or s3:// URL to write to.")],
+    start: Annotated[str, typer.Option(metavar="DAY", help="The first UTC day, as 2019-12-29.")],
+    end: Annotated[str, typer.Option(metavar="DAY", help="The last UTC day.")],
+    events_per_day: Annotated[int, typer.Option(help="Occultations in each day.")] = Scenario.events_per_day,
+    seed: Annotated[int, typer.Option(help="Chooses the antenna, the weather and the noise.")] = Scenario.seed,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME:DAY[:LAST]", help=f"A fault to inject; may be repeated. {', '.join(FaultKind)}."),
+    ] = None,
+    imerg_run: Annotated[str, typer.Option(help=f"One of {', '.join(IMERG_RUNS)}.")] = Scenario.imerg_run,
+    full_size: Annotated[
+        bool, typer.Option("--full-size", help="Write every IMERG and MERGIR granule whole: 1.2 GB a day.")
+    ] = False,
+) -> None:
+    """Write a simulated archive in the real formats, with its truth."""
+    days = days_between(start, end)
+    scenario = Scenario(
+        seed=seed,
+        events_per_day=events_per_day,
+        imerg_run=imerg_run.lower(),
+        faults=tuple(parse_fault(text) for text in fault or ()),
+        full_size=full_size,
+    )
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from polro.simulation.archive import simulate_archive
+    from polro.store.location import normal_url
+
+    url, console = normal_url(output), Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task("Simulating", total=None)
+        count = simulate_archive(
+            scenario, days, url, on_progress=lambda done, total: progress.update(bar, completed=done, total=total)
+        )
+    typer.echo(f"Simulated {count} occultations from {days[0]} to {days[-1]} in {url}")
+    typer.echo(f"Their truth is in {url}/truth")
