@@ -30,6 +30,12 @@ def read_atmprf(data: bytes) -> Atmosphere:
         return atmosphere_of(file)
 
 
+def read_start_gps_s(data: bytes) -> float | None:
+    """The start of the occultation in GPS seconds, for `read_polphs`."""
+    with open_netcdf(data) as file:
+        return file.number("start_time")
+
+
 def atmosphere_of(file: NetcdfFile) -> Atmosphere:
     flag = file.single("bad")
     provider_bad = flag is not None and is_flagged(flag[1])

@@ -97,7 +97,19 @@ def _polphs(reading: Reading, name: str) -> Description:
         f"Tracking transition: {'not given' if found.transition_s is None else f'at {found.transition_s:.2f} s'}",
         "Velocities: from the positions",
         *_taken(reading),
+        *_unused(reading),
     ]
+
+
+def _unused(reading: Reading) -> list[str]:
+    """A file is usable without SNR or heights, but it may have them under names that polro does not know."""
+    unknown = reading.unknown_series()[:_MOST_LISTED]
+    if not unknown:
+        return []
+    lines = ["", f"Unknown names: {', '.join(unknown)}"]
+    if absent := [meaning for meaning in ("snr_h", "snr_v", "height") if not reading.candidates(meaning)]:
+        lines += ["If these are among them, add to polro.toml:", "[polphs.names]", *reading.name_lines(absent, unknown)]
+    return lines
 
 
 def _taken(reading: Reading) -> list[str]:

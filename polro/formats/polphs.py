@@ -23,16 +23,17 @@ _NAME_SLACK_S = 900.0  # an id gives the minute of the start, of the end, or of 
 _LOWEST_STRAIGHT_KM, _HIGHEST_STRAIGHT_KM = -300.0, 150.0
 
 
-def read_polphs(data: bytes, name: str, hints: Hints = NO_HINTS) -> Occultation:
+def read_polphs(data: bytes, name: str, hints: Hints = NO_HINTS, companion_gps_s: float | None = None) -> Occultation:
+    """`companion_gps_s` is the start_time of the occultation's atmPrf file, which can tell GPS time from UTC."""
     with open_netcdf(data) as file:
-        return occultation_of(Reading(file, hints), name)
+        return occultation_of(Reading(file, hints), name, companion_gps_s)
 
 
-def occultation_of(reading: Reading, name: str) -> Occultation:
+def occultation_of(reading: Reading, name: str, companion_gps_s: float | None = None) -> Occultation:
     """Afterwards the reading says what was taken for each meaning, or what would cure the rejection."""
     time, orbits = _find_series(reading)
     stamp = stamp_of(reading, name)
-    clocks = possible_clocks(reading, time, orbits.time, stamp.minute.timestamp())
+    clocks = possible_clocks(reading, time, orbits.time, stamp.minute.timestamp(), companion_gps_s)
     clock = clocks[0] if len(clocks) == 1 else _fitting_clock(reading, stamp, time, orbits, clocks)
     return _assemble(reading, stamp, time, orbits, clock)
 
@@ -100,8 +101,7 @@ def _fitting_clock(
         detail = "its orbits are in GPS seconds, and its calendar attributes could be UTC or GPS time"
         raise reading.refuse(Reason.AMBIGUOUS, detail, "polphs", ['calendar_time = "gps"  # or "utc"'])
     if fitting:
-        scale = "GPS time" if fitting[0].calendar_is_gps else "UTC"
-        reading.note(f"the calendar attributes are {scale}: only then do the orbits fit the samples")
+        reading.note(f"the calendar attributes are {fitting[0].scale}: only then do the orbits fit the samples")
     return (fitting or clocks)[0]
 
 

@@ -179,14 +179,16 @@ def _excess_phase_m(
 
     def within(factor: float, ratio: float) -> bool:
         # The ionosphere adds or takes up to some metres, so a record that ends high up proves little.
-        slack_m = 20.0 if expected_m < 60 else 0.0
+        slack_m = 20.0 if expected_m < 100 else 0.0
         return expected_m / ratio - slack_m <= growth * factor <= expected_m * ratio + slack_m
 
     evidence = f"the atmosphere, which adds about {expected_m:.0f} m where the file adds {growth:.6g}"
     scales = phase_scales_m(wavelength_mm(frequency_hz) / 1e3)
-    return raw * reading.scale(
-        {meaning: variable}, scales, lambda k: within(k, 2.0), evidence, lambda k: within(k, 2.5)
-    )
+
+    def fits(factor: float) -> bool:
+        return factor != scales["deg"] and within(factor, 1.4)  # degrees, too near mm, are taken only where stated
+
+    return raw * reading.scale({meaning: variable}, scales, fits, evidence, lambda factor: within(factor, 1.7))
 
 
 def _difference_mm(reading: Reading, samples: Samples, variable: Variable, frequency_hz: float) -> FloatArray:

@@ -15,7 +15,7 @@ from polro.constants import EARTH_GM_KM3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGH
 from polro.errors import Reason, Rejection
 from polro.formats.cdaac_netcdf import Variable, as_text
 from polro.formats.polphs_reading import Reading
-from polro.formats.polphs_times import Clock
+from polro.formats.polphs_times import FEWEST_SAMPLES, Clock
 from polro.formats.rough_rays import straight_tangent_km
 from polro.formats.units import SCALES
 from polro.geometry import frames
@@ -113,7 +113,7 @@ def read_orbits(
     sent_s = clock.from_start_s(reading, "transmit_time", found.transmit_time) if found.transmit_time else node_s
     arcs = _Arc(reading, found, "receiver", node_s, time_s), _Arc(reading, found, "transmitter", sent_s, time_s)
     covered = arcs[0].covers(time_s) & arcs[1].covers(time_s)
-    if covered.mean() < 0.5:
+    if covered.sum() < max(time_s.size / 2, FEWEST_SAMPLES):
         first_s, last_s = max(arc.first_s for arc in arcs), min(arc.last_s for arc in arcs)
         detail = f"its orbits span {first_s:.1f} to {last_s:.1f} s, its samples {time_s[0]:.1f} to {time_s[-1]:.1f} s"
         raise Rejection(Reason.IMPLAUSIBLE, detail)
@@ -123,7 +123,9 @@ def read_orbits(
     receiver, transmitter = arcs[0].at(time_s), arcs[1].at(time_s)
     if found.transmit_time:
         sent_s = time_s - 1e3 * frames.length(transmitter.position_km - receiver.position_km) / SPEED_OF_LIGHT_M_S
-        transmitter = arcs[1].at(sent_s)
+        sending = arcs[1].at(sent_s)
+        # Per second of the receiver's time, as in the other layouts.
+        transmitter = Orbit(sending.position_km, sending.velocity_km_s * np.gradient(sent_s, time_s)[:, None])
 
     middle = time_s.size // 2
     circular_km_s = np.sqrt(EARTH_GM_KM3_S2 / frames.length(receiver.position_km[middle]))

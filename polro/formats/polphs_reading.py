@@ -1,6 +1,7 @@
 """Finding each meaning in one polPhs file, with a record of what was taken, what was inferred and what would help."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import Any
@@ -14,6 +15,7 @@ from polro.formats.meanings import MEANINGS, fold
 from polro.formats.units import canonical_unit, is_unstated
 
 _KNOWN_SPELLINGS = {fold(spelling) for meaning in MEANINGS.values() for spelling in meaning.spellings}
+_VELOCITY = re.compile(r"(leo|gps|gnss)v[xyz]|[xyz]d(leo|gps|gnss)(lr)?")  # known, and not needed
 
 
 def toml_line(key: str, value: str, comment: str = "") -> str:
@@ -93,20 +95,30 @@ class Reading:
         value = self.single(meaning)
         return None if value is None else as_number(value)
 
-    def missing(self, meanings: Sequence[str], *, single: bool = False) -> Rejection:
-        """The refusal for what is absent, with the file's nearest unknown names as a first guess."""
-        names = list(self.file.attributes) if single else [one.name for one in self.file.variables if one.is_series]
-        free = [name for name in names if fold(name) not in _KNOWN_SPELLINGS and fold(name) not in self._claimed]
+    def unknown_series(self) -> list[str]:
+        return [one.name for one in self.file.variables if one.is_series and self._is_unknown(one.name)]
+
+    def _is_unknown(self, name: str) -> bool:
+        key = fold(name.rsplit("/", 1)[-1])
+        return key not in _KNOWN_SPELLINGS and fold(name) not in self._claimed and not _VELOCITY.fullmatch(key)
+
+    def name_lines(self, meanings: Sequence[str], free: Sequence[str]) -> list[str]:
+        """Lines for [polphs.names], with a free name as a first guess where it is nearer to one meaning than any."""
         likeness = {(meaning, name): _likeness(meaning, name) for meaning in meanings for name in free[:200]}
         guesses: dict[str, str] = {}
         for (meaning, name), score in sorted(likeness.items(), key=lambda item: -item[1]):
-            if score >= 0.6 and meaning not in guesses and name not in guesses.values():
+            rivals = [likeness[other, name] for other in meanings if other != meaning]
+            if score >= 0.6 and score > max(rivals, default=0) and meaning not in guesses:
                 guesses[meaning] = name
-        lines = [
+        return [
             toml_line(meaning, guesses.get(meaning, "NAME"), MEANINGS[meaning].description)
             + (" (a guess from the name: check it)" if meaning in guesses else "")
             for meaning in meanings
         ]
+
+    def missing(self, meanings: Sequence[str], *, single: bool = False) -> Rejection:
+        attributes = [printable(name) for name in self.file.attributes if self._is_unknown(name)]
+        lines = self.name_lines(meanings, attributes if single else self.unknown_series())
         wanted = ", ".join(
             f"{meaning} ({self.hints.names.get(meaning, MEANINGS[meaning].spellings[0])})" for meaning in meanings
         )

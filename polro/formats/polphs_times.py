@@ -19,6 +19,7 @@ FEWEST_SAMPLES = 10
 ABSOLUTE_S = 1e8  # a larger time counts from 1970 or 1980, not from the start
 _LATEST_UNIX_S = 3e10
 _CALENDAR_SLACK_S = 120.0  # between the calendar attributes and startTime
+_COMPANION_SLACK_S = 2.0
 _LATEST_FIRST_SAMPLE_S = 120.0
 _DATE = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T _]+(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?"
@@ -35,6 +36,10 @@ class Clock:
     @property
     def start_unix_s(self) -> float:
         return float(gps_to_unix_s(self.start_gps_s))
+
+    @property
+    def scale(self) -> str:
+        return "GPS time" if self.calendar_is_gps else "UTC"
 
     def from_start_s(self, reading: Reading, meaning: str, variable: Variable) -> FloatArray:
         seconds, epoch_gps_s = _axis(reading, meaning, variable, self.calendar_is_gps, self.start_unix_s)
@@ -118,7 +123,9 @@ def _stated_scale(reading: Reading) -> str | None:
     return scales[0]
 
 
-def possible_clocks(reading: Reading, time: Variable, orbit_time: Variable, named_unix_s: float | None) -> list[Clock]:
+def possible_clocks(
+    reading: Reading, time: Variable, orbit_time: Variable, named_unix_s: float, companion_gps_s: float | None
+) -> list[Clock]:
     """One clock; or two, where only the geometry can tell whether the calendar attributes are UTC or GPS time."""
     scale, label_s = _stated_scale(reading), _calendar_label_s(reading)
     near_unix_s = named_unix_s if label_s is None else label_s
@@ -145,6 +152,10 @@ def possible_clocks(reading: Reading, time: Variable, orbit_time: Variable, name
         return [_checked(clocks[scale == "gps"])]
     if orbit_time is not time and np.nanmin(orbit_time.values) > ABSOLUTE_S:
         return [_checked(clock) for clock in clocks]
+    for clock in clocks:
+        if companion_gps_s is not None and abs(clock.start_gps_s - companion_gps_s) < _COMPANION_SLACK_S:
+            reading.note(f"the calendar attributes are {clock.scale}, by the start_time of its atmPrf file")
+            return [_checked(clock)]
     reading.note("the calendar attributes name no time scale; UTC was taken (the setting is calendar_time)")
     return [_checked(clocks[0])]
 
