@@ -100,8 +100,10 @@ def _statistics(field: Field, product: Product) -> str:
         low, high = np.fmin(low, np.fmin.reduce(values, None)), np.fmax(high, np.fmax.reduce(values, None))
         missing += int(np.isnan(values).sum())
     if low > high:
-        return "every cell is missing, or outside {:g} to {:g} {}".format(*product.valid_range, product.unit)
-    return f"{low:.5g} to {high:.5g} {product.unit}; {missing:,} of {field.lat_deg.size * field.lon_deg.size:,} cells missing"
+        least, most = product.valid_range
+        return f"every cell is missing, or outside {least:g} to {most:g} {product.unit}"
+    cells = field.lat_deg.size * field.lon_deg.size
+    return f"{low:.5g} to {high:.5g} {product.unit}; {missing:,} of {cells:,} cells missing"
 
 
 def _contents(data: GranuleData) -> list[str]:

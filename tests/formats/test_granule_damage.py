@@ -176,6 +176,11 @@ def test_unpacking_stops_at_the_limit_and_keeps_little_on_the_way(monkeypatch, p
         assert_holds(granule, RAIN)
 
 
+def test_a_limit_passed_only_by_the_last_bytes_is_enforced(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 5000)
+    assert_refused(open_imerg, (NAME, ncompress.compress(bytes(5001))), Reason.TOO_LARGE, "unpacks to more")
+
+
 def test_values_kept_in_other_files_are_not_followed(tmp_path):
     (tmp_path / "other").write_bytes(bytes(4800))
     with h5py.File(buffer := io.BytesIO(), "w") as file:

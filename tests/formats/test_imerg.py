@@ -212,6 +212,7 @@ def test_a_stamp_in_the_middle_of_its_bounds_gives_the_start():
         ({"edit": with_attributes("lat", units="radians")}, Reason.AMBIGUOUS, "radians"),
         ({"edit": with_attributes("lon", units="degrees_west")}, Reason.AMBIGUOUS, "degrees_west"),
         ({"edit": with_value("lat", 7, 4.78)}, Reason.IMPLAUSIBLE, "even steps"),
+        ({"edit": with_value("lat", 7, 9.05)}, Reason.IMPLAUSIBLE, "even steps"),
         ({"edit": with_value("lon", slice(None), 0)}, Reason.IMPLAUSIBLE, "even steps"),
         ({"edit": with_value("lat", 7, np.nan)}, Reason.IMPLAUSIBLE, "missing"),
         ({"edit": with_attributes("precipitation", scale_factor=0.0)}, Reason.IMPLAUSIBLE, "scale_factor"),

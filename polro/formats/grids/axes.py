@@ -91,7 +91,9 @@ def _regular_axis(variable: Variable, centres_deg: FloatArray, order: IntArray, 
     position = ascending / native_step_deg - 0.5
     cells = np.round(position).astype(np.intp)
     jumps = np.diff(cells)
-    adjacent = cells.size == 1 or (jumps.min() == 1 and np.median(jumps) == 1)
+    # A subset may come in pieces, but a cell with no neighbour is a damaged coordinate or a thinned grid.
+    apart = np.r_[True, jumps != 1, True]
+    adjacent = cells.size == 1 or (jumps.min() == 1 and not (apart[:-1] & apart[1:]).any())
     if adjacent and np.abs(position - cells).max() <= _TOLERANCE_CELLS:
         stored_index = np.full(cells[-1] - cells[0] + 1, -1)
         stored_index[cells - cells[0]] = order

@@ -123,21 +123,30 @@ def refuse_other_formats(source: Source) -> None:
             raise Rejection(Reason.WRONG_PRODUCT, f"it is no granule but {description}")
 
 
-class _Sink(io.RawIOBase):
-    """Counts what is written, and keeps it only while it is no longer than `keep_bytes`."""
+class _Unpacking(io.RawIOBase):
+    """Both ends of one unpacking. It counts what is written, and keeps it only while it is within `keep_bytes`.
 
-    def __init__(self, keep_bytes: int) -> None:
-        self.keep_bytes, self.size, self.kept = keep_bytes, 0, bytearray()
+    The limit is enforced on reading, because an exception from the last write makes ncompress abort the process.
+    """
+
+    def __init__(self, packed: bytes, keep_bytes: int) -> None:
+        self._packed, self.keep_bytes, self.size, self.kept = io.BytesIO(packed), keep_bytes, 0, bytearray()
+
+    def readinto(self, buffer: Any) -> int:
+        self.check_size()
+        return self._packed.readinto(buffer)
 
     def write(self, piece: Any) -> int:
         self.size += len(piece)
-        if self.size > limits.MAX_UNPACKED_BYTES:
-            raise Rejection(Reason.TOO_LARGE, f"it unpacks to more than {limits.MAX_UNPACKED_BYTES:,} bytes, the limit")
         if self.size <= self.keep_bytes:
             self.kept += piece
         else:
             self.kept.clear()
         return len(piece)
+
+    def check_size(self) -> None:
+        if self.size > limits.MAX_UNPACKED_BYTES:
+            raise Rejection(Reason.TOO_LARGE, f"it unpacks to more than {limits.MAX_UNPACKED_BYTES:,} bytes, the limit")
 
 
 def _unpacked(source: Source, packing: str, unpack: Callable[[Any, Any], object]) -> Source:
@@ -145,14 +154,17 @@ def _unpacked(source: Source, packing: str, unpack: Callable[[Any, Any], object]
     limits.refuse_above(limits.MAX_UNPACKED_BYTES, source.size, "packed bytes")
     packed = bytes(source.read_range(0, source.size))
     with source.decoding():
-        unpack(io.BytesIO(packed), sink := _Sink(_UNPACKED_AT_FIRST_TRY_BYTES))
-        if sink.size > sink.keep_bytes:
-            unpack(io.BytesIO(packed), sink := _Sink(sink.size))
-    return Source(sink.kept, packing)
+        ends = _Unpacking(packed, _UNPACKED_AT_FIRST_TRY_BYTES)
+        unpack(ends, ends)
+        ends.check_size()
+        if ends.size > ends.keep_bytes:
+            ends = _Unpacking(packed, ends.size)
+            unpack(ends, ends)
+    return Source(ends.kept, packing)
 
 
 def _gunzip(packed: BinaryIO, unpacked: BinaryIO) -> None:
-    with gzip.GzipFile(fileobj=packed) as stream:
+    with gzip.GzipFile(fileobj=packed, mode="rb") as stream:
         shutil.copyfileobj(stream, unpacked, limits.MIB)
 
 
