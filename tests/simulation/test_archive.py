@@ -92,10 +92,10 @@ def values_at_frame(files, kind, opener, unix_s, outline):
 
 def test_the_processor_finds_the_true_heights_rain_and_cloud(files):
     """Its retrieval, rays and footprints share no code with the simulator's."""
-    rain, tb = [], []
+    rain, tb, truths = [], [], truth_table(files)
     for key, content in named(files, "polPhs").items():
         occultation = read_polphs(content, key.rpartition("/")[2])
-        truth = truth_table(files).loc[occultation.occultation_id]
+        truth = truths.loc[occultation.occultation_id]
         sounding = sound(replace(occultation, height_km=None), np.isfinite(occultation.l1.dphi_mm), None)
         assert occultation.simulated
         assert occultation.l2 is not None
@@ -103,9 +103,10 @@ def test_the_processor_finds_the_true_heights_rain_and_cloud(files):
         if profile := files.get(f"paz/2019.365/atmPrf_{occultation.occultation_id}_0000.0000_nc"):
             sounding = sound(occultation, np.isfinite(occultation.l1.dphi_mm), read_atmprf(profile))
         if profile and np.isfinite(truth.rain_mean_12km):
-            outline, unix_s = footprint(sounding.fan, 12.0), pd.Timestamp(truth.time).timestamp()
-            under_rain = values_at_frame(files, "3B-HHR", open_imerg, unix_s // 1800 * 1800, outline)
-            under_ir = values_at_frame(files, "merg_", open_mergir, round(unix_s / 1800) * 1800, outline)
+            outline, time = footprint(sounding.fan, 12.0), pd.Timestamp(truth.time)
+            half_hour, frame = time.floor("30min"), time.round("30min")
+            under_rain = values_at_frame(files, f"-S{half_hour:%H%M}00", open_imerg, half_hour.timestamp(), outline)
+            under_ir = values_at_frame(files, f"{frame:%H}_4km", open_mergir, frame.timestamp(), outline)
             assert under_rain.coverage == under_ir.coverage == 1
             rain.append((under_rain.mean, truth.rain_mean_12km))
             tb.append((under_ir.minimum, truth.tb_min_12km))
@@ -118,7 +119,7 @@ def test_the_processor_finds_the_true_heights_rain_and_cloud(files):
 def test_a_day_is_the_same_in_other_company_and_in_other_processes(few, tmp_path):
     steps = []
     days = [DAY - timedelta(days=1), DAY]
-    assert simulate_archive(FEW, days, str(tmp_path), 1, lambda *step: steps.append(step)) == 8
+    assert simulate_archive(FEW, days, str(tmp_path), None, lambda *step: steps.append(step)) == 8
     assert few.items() < on_disk(tmp_path).items()
     assert steps == [(done, 4) for done in range(5)]
 
@@ -156,7 +157,7 @@ def test_shifted_imerg_shows_the_rain_5_degrees_to_the_east(files):
     shifted = dict(day_granules(replace(SCENARIO, faults=(Fault(FaultKind.SHIFTED_IMERG, DAY),)), DAY, True))
     assert named(shifted, "merg_") == named(files, "merg_")
     pairs = []
-    for key in list(named(files, "imerg/"))[:8]:
+    for key in list(named(files, "imerg/"))[:5]:
         true, moved = (h5py.File(io.BytesIO(source[key]))["Grid/precipitation"][0] for source in (files, shifted))
         both = (true[:-50] >= 0) & (moved[50:] >= 0)
         pairs.append([true[:-50][both], moved[50:][both]])

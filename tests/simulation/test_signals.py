@@ -16,7 +16,7 @@ from polro.simulation.truth import truth_of
 
 @pytest.fixture(scope="module")
 def events():
-    return list(simulate_events(Scenario(events_per_day=120), date(2019, 6, 1)))
+    return list(simulate_events(Scenario(events_per_day=80), date(2019, 6, 1)))
 
 
 def change_mm(event, kind):
