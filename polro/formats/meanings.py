@@ -76,7 +76,7 @@ MEANINGS: dict[str, Meaning] = {
     "time_scale": Meaning("time scale of the calendar attributes", ("time_system", "time_scale")),
     "lat": Meaning("latitude of the occultation", ("lat", "latitude")),
     "lon": Meaning("longitude of the occultation", ("lon", "longitude")),
-    "stamp": Meaning("occultation id", ("filestamp_UCAR", "fileStamp", "occultation_id")),
+    "stamp": Meaning("occultation id", ("filestamp_UCAR", "fileStamp")),
     "bad": Meaning("provider's quality flag", ("bad",)),
     "frequency_l1": Meaning("L1 carrier frequency", ("L1_frequency", "L1freq", "freqL1", "frequency_L1")),
     "frequency_l2": Meaning("L2 carrier frequency", ("L2_frequency", "L2freq", "freqL2", "frequency_L2")),

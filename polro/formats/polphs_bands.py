@@ -11,7 +11,7 @@ from polro.formats.carriers import carriers_hz
 from polro.formats.cdaac_names import Stamp
 from polro.formats.cdaac_netcdf import Variable
 from polro.formats.hints import L_BAND_MHZ
-from polro.formats.polphs_reading import Reading
+from polro.formats.polphs_reading import Reading, quantile, toml_line
 from polro.formats.polphs_times import FEWEST_SAMPLES
 from polro.formats.rough_rays import RoughRays
 from polro.formats.units import SCALES, phase_scales_m
@@ -39,7 +39,9 @@ def read_l1(reading: Reading, samples: Samples, stamp: Stamp) -> Band:
     snr_h, snr_v = _snr(reading, samples, stamp, "", None)
     h, v = reading.series("phase_h", samples.size), reading.series("phase_v", samples.size)
     if h and v:
-        return _from_ports(reading, samples, {"phase_h": h, "phase_v": v}, frequency_hz, snr_h, snr_v)
+        band = _from_ports(reading, samples, {"phase_h": h, "phase_v": v}, frequency_hz, snr_h, snr_v)
+        _check_sign(reading, samples, band.dphi_mm, h, v)
+        return band
     dphi = reading.series("dphi", samples.size)
     if dphi is None:
         raise Rejection(Reason.TOO_SHORT, f"the L1 phase of the {'V' if h else 'H'} port holds only fill values")
@@ -49,6 +51,18 @@ def read_l1(reading: Reading, samples: Samples, stamp: Stamp) -> Band:
             excess_phase_m = _excess_phase_m(reading, samples, meaning, port, frequency_hz, _strong(snr_h, samples))
     reading.note(f"H minus V is the provider's {dphi.name}, as the file lacks the phases of both ports")
     return Band(frequency_hz, _difference_mm(reading, samples, dphi, frequency_hz), snr_h, snr_v, excess_phase_m)
+
+
+def _check_sign(reading: Reading, samples: Samples, dphi_mm: FloatArray, h: Variable, v: Variable) -> None:
+    """Swapped ports pass every other check, but the provider's own difference has the same noise, with its sign."""
+    for theirs in reading.candidates("dphi", samples.size)[:1]:
+        agreement = np.sign(np.diff(dphi_mm) * np.diff(samples.of(theirs)))
+        if (agreement < 0).sum() > FEWEST_SAMPLES + 9 * (agreement > 0).sum():
+            detail = f"{h.name} minus {v.name} has the opposite sign to {theirs.name}"
+            if "phase_h" not in reading.hints.names:
+                lines = [toml_line("phase_h", h.name, "if this is the H port"), toml_line("phase_v", v.name)]
+                raise reading.refuse(Reason.AMBIGUOUS, detail, "polphs.names", lines)
+            reading.note(f"{detail}; the ports are as the settings name them")
 
 
 def read_l2(reading: Reading, samples: Samples, stamp: Stamp) -> Band | None:
@@ -126,10 +140,7 @@ def _snr(
 
 
 def _peak(values: FloatArray) -> float:
-    """The 90th percentile."""
-    finite = values[np.isfinite(values)]
-    at = finite.size * 9 // 10
-    return float(np.partition(finite, at)[at])
+    return quantile(values[np.isfinite(values)], 0.9)
 
 
 def _strong(snr: FloatArray | None, samples: Samples) -> BoolArray:
@@ -174,7 +185,7 @@ def _excess_phase_m(
     growth = expected_m = 0.0
     if some.size >= FEWEST_SAMPLES:
         low, high = some[: some.size // 10 + 1], some[-(some.size // 10 + 1) :]
-        growth = float(np.median(raw[low]) - np.median(raw[high]))
+        growth = quantile(raw[low]) - quantile(raw[high])
         expected_m = float(rays.excess_phase_m[low[low.size // 2]] - rays.excess_phase_m[high[high.size // 2]])
 
     def within(factor: float, ratio: float) -> bool:
@@ -200,7 +211,7 @@ def _difference_mm(reading: Reading, samples: Samples, variable: Variable, frequ
     finite = raw[np.isfinite(raw)]
     if finite.size < FEWEST_SAMPLES:
         raise Rejection(Reason.TOO_SHORT, f"{variable.name} has only {finite.size} samples")
-    span, step, cycle_mm = float(np.ptp(finite)), float(np.median(np.abs(np.diff(finite)))), wavelength_mm(frequency_hz)
+    span, step, cycle_mm = float(np.ptp(finite)), quantile(np.abs(np.diff(finite))), wavelength_mm(frequency_hz)
     scales = {unit: 1e3 * factor for unit, factor in phase_scales_m(cycle_mm / 1e3).items()}
     scales = {"mm": scales.pop("mm")} | scales
     evidence = f"the size of H minus V, as it spans {span:.4g} in steps of {step:.3g}"

@@ -7,7 +7,7 @@ from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
 from polro.formats.cdaac_netcdf import Variable
 from polro.formats.polphs_bands import Samples
-from polro.formats.polphs_reading import Reading
+from polro.formats.polphs_reading import Reading, quantile
 from polro.formats.polphs_times import FEWEST_SAMPLES, Clock
 from polro.formats.units import SCALES, phase_scales_m
 from polro.observations import ProviderProfile
@@ -40,7 +40,7 @@ def read_heights_km(reading: Reading, samples: Samples) -> FloatArray | None:
     return raw * reading.scale(
         {"height": found},
         SCALES["length"],
-        lambda k: np.median(np.abs(values * k - rough_km)) < _AGREEMENT_KM,
+        lambda k: quantile(np.abs(values * k - rough_km)) < _AGREEMENT_KM,
         evidence,
     )
 
@@ -49,7 +49,7 @@ def _is_straight_line(samples: Samples, raw: FloatArray) -> bool:
     straight_km = samples.rays.straight_km
     low = np.isfinite(raw) & (straight_km < 10) & (straight_km > -30)  # there the bent ray is 6 km higher at least
     return bool(low.any()) and any(
-        np.median(np.abs(raw[low] * factor - straight_km[low])) < _AGREEMENT_KM for factor in SCALES["length"].values()
+        quantile(np.abs(raw[low] * factor - straight_km[low])) < _AGREEMENT_KM for factor in SCALES["length"].values()
     )
 
 

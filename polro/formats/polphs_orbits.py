@@ -14,7 +14,7 @@ from polro.arrays import BoolArray, FloatArray
 from polro.constants import EARTH_GM_KM3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 from polro.errors import Reason, Rejection
 from polro.formats.cdaac_netcdf import Variable, as_text
-from polro.formats.polphs_reading import Reading
+from polro.formats.polphs_reading import Reading, quantile
 from polro.formats.polphs_times import FEWEST_SAMPLES, Clock
 from polro.formats.rough_rays import straight_tangent_km
 from polro.formats.units import SCALES
@@ -78,7 +78,7 @@ class _Arc:
         nodes = nodes[np.linspace(0, nodes.size - 1, min(nodes.size, _MOST_NODES)).round().astype(int)]
         node_s, position = node_s[nodes], position[nodes]
 
-        radius, (least_km, most_km) = float(np.median(frames.length(position))), _RADIUS_KM[role]
+        radius, (least_km, most_km) = quantile(frames.length(position)), _RADIUS_KM[role]
         evidence = f"a {role}'s orbit radius of {least_km:,.0f} to {most_km:,.0f} km, as the file's is {radius:.6g}"
         position *= reading.scale(variables, SCALES["length"], lambda k: least_km < radius * k < most_km, evidence)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
 from polro.formats.cdaac_netcdf import NetcdfFile, Variable, as_number, as_text, printable
 from polro.formats.hints import Hints
@@ -15,11 +16,18 @@ from polro.formats.meanings import MEANINGS, fold
 from polro.formats.units import canonical_unit, is_unstated
 
 _KNOWN_SPELLINGS = {fold(spelling) for meaning in MEANINGS.values() for spelling in meaning.spellings}
+_MOST_CANDIDATES = 6
 _VELOCITY = re.compile(r"(leo|gps|gnss)v[xyz]|[xyz]d(leo|gps|gnss)(lr)?")  # known, and not needed
 
 
 def toml_line(key: str, value: str, comment: str = "") -> str:
     return f"{key} = {json.dumps(value, ensure_ascii=False)}" + (f"  # {comment}" if comment else "")
+
+
+def quantile(values: FloatArray, fraction: float = 0.5) -> float:
+    """The sample of that rank, among values without NaN: numpy's own take ten times as long on short series."""
+    at = int(fraction * values.size)
+    return float(np.partition(values, at)[at])
 
 
 class Reading:
@@ -53,10 +61,13 @@ class Reading:
         """The series that go by the meaning's names, of a given length if that is known."""
 
         def fitting(names: Sequence[str]) -> list[Variable]:
-            return [one for one in self.file.named(*names) if one.is_series and size in (None, one.size)]
+            found = [one for one in self.file.named(*names) if one.is_series and size in (None, one.size)]
+            if len(found) > _MOST_CANDIDATES:  # they would all be read, to compare them
+                raise Rejection(Reason.AMBIGUOUS, f"{len(found)} variables could be {meaning}")
+            return found
 
         if mapped := self.hints.names.get(meaning):
-            if found := fitting([mapped]):
+            if found := fitting([mapped.lstrip("/")]):
                 return [one for one in found if one.name == mapped.lstrip("/")] or found
             self._not_as_mapped(meaning)
         return fitting(self._spellings(meaning))

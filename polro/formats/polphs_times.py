@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Clock:
     start_gps_s: float
     calendar_is_gps: bool  # the scale of any date in the file that does not name its own
 
-    @property
+    @cached_property
     def start_unix_s(self) -> float:
         return float(gps_to_unix_s(self.start_gps_s))
 
@@ -113,7 +114,8 @@ def _calendar_label_s(reading: Reading) -> float | None:
 
 
 def _stated_scale(reading: Reading) -> str | None:
-    stated = as_text(reading.single("time_scale") or "").lower()
+    value = reading.single("time_scale")
+    stated = "" if value is None else as_text(value).lower()
     if reading.hints.calendar_time or not stated:
         return reading.hints.calendar_time
     scales = [scale for scale in ("gps", "utc") if scale in stated]

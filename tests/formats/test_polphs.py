@@ -179,6 +179,7 @@ def _attribute(**attributes):
         (lambda f: f.convert(forms.PHASES, -1, "mm"), Reason.IMPLAUSIBLE, "contradicts the atmosphere"),
         (lambda f: f.put("v_exL1", "time", f["h_exL1"], "mm"), Reason.IMPLAUSIBLE, "the same series"),
         (lambda f: f.put("v_exL1", "short", f["v_exL1"][:99], "mm"), Reason.IMPLAUSIBLE, "v_exL1 has 99"),
+        (lambda f: f.put("dphase_corr", "time", f["v_exL1"] - f["h_exL1"]), Reason.AMBIGUOUS, "opposite sign"),
         (lambda f: f.drop("v_exL1"), Reason.MISSING_VARIABLE, "phase_v (v_exL1)"),
         (lambda f: f.drop("time"), Reason.MISSING_VARIABLE, "time"),
         (lambda f: f.drop("time_lr"), Reason.MISSING_VARIABLE, "orbit_time"),
@@ -198,6 +199,7 @@ def _attribute(**attributes):
         (_attribute(month=13), Reason.IMPLAUSIBLE, "no date"),
         (_attribute(hour=20), Reason.IMPLAUSIBLE, "but it starts at 2019-12-29 20:41"),
         (_attribute(startTime=1.3e9), Reason.IMPLAUSIBLE, "calendar attributes say"),
+        (_attribute(time_system=np.array([1.0, 2.0])), Reason.AMBIGUOUS, "neither UTC nor GPS"),
         (_attribute(time_system="TAI"), Reason.AMBIGUOUS, "neither UTC nor GPS"),
     ],
 )
@@ -217,6 +219,12 @@ def test_unknown_names_are_mapped_with_the_lines_that_inspect_gives(expected):
     assert hints == {"names": {"phase_h": "exPhaseL1_Hpol", "phase_v": "exPhaseL1_Vpol", "receiver_x": "leo_pos_x"}}
     assert_same(read(file, **hints), expected)
     assert_same(read(clean(), **hints), expected)  # an archive may mix layouts
+
+
+def test_variables_in_groups_are_found_by_name_or_mapped_by_path(expected):
+    file = changed(forms.netcdf4)
+    file.rename({"h_exL1": "H/ex", "v_exL1": "V/ex", "leo_x": "orbits/leo_x"})
+    assert_same(read(file, names={"phase_h": "/H/ex", "phase_v": "V/ex"}), expected)
 
 
 def test_a_mapping_overrides_the_usual_name(expected):
