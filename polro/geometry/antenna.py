@@ -31,6 +31,18 @@ def nominal_direction(receiver: Orbit, transmitter: Orbit) -> FloatArray:
     return np.stack([dot(sight, np.cross(y, z)), dot(sight, y), dot(sight, z)], axis=-1)
 
 
+def join_attitudes(parts: list[Attitude]) -> Attitude:
+    """One record from several. Where two have the same time, the later part's counts."""
+    time = np.concatenate([part.time_unix_s for part in reversed(parts)])
+    time, first = np.unique(time, return_index=True)
+    return Attitude(time, np.concatenate([part.quaternion for part in reversed(parts)])[first])
+
+
+def attitude_around(attitude: Attitude, unix_s: float, margin_s: float) -> Attitude:
+    near = slice(*np.searchsorted(attitude.time_unix_s, [unix_s - margin_s, unix_s + margin_s]))
+    return Attitude(attitude.time_unix_s[near], attitude.quaternion[near])
+
+
 def measured_direction(
     receiver: Orbit, transmitter: Orbit, unix_s: FloatArray, attitude: Attitude
 ) -> FloatArray | None:

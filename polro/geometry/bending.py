@@ -14,7 +14,8 @@ _DOPPLER_WINDOW_S = 0.5
 _SLIP_M = 0.04  # a step in the excess phase that its neighbours do not share; half a cycle is 0.095 m
 _IONOSPHERE_ONLY_KM = (55.0, 85.0)  # impact heights at which the air bends less than the ionosphere
 _HIGHEST_TRUSTED_KM = 42.0  # above this, single-frequency bending is mostly ionosphere and noise
-_LEVEL_STEP_KM = 0.1
+_LEVELS = 160
+_LEVEL_GROWTH = 6.0  # the top step over the bottom one, which is about 0.1 km
 
 
 def _excess_doppler_km_s(time_s: FloatArray, excess_phase_m: FloatArray) -> FloatArray:
@@ -25,7 +26,11 @@ def _excess_doppler_km_s(time_s: FloatArray, excess_phase_m: FloatArray) -> Floa
     middle_s = time_s[:-1] + 0.5 * step_s
     window = Window(middle_s, _DOPPLER_WINDOW_S)
     # Each mean stands at its samples' mean time, which keeps it unbiased at the ends and beside gaps.
-    return 1e-3 * np.interp(time_s, window.mean(middle_s), window.mean(rate))
+    at_s, mean = window.mean(middle_s), window.mean(rate)
+    # The last mean stands before the last sample. Held level from there, it would drop the lowest ray by 0.4 km.
+    inner = np.searchsorted(at_s, at_s[-1] - _DOPPLER_WINDOW_S, side="right") - 1
+    slope = (mean[-1] - mean[inner]) / (at_s[-1] - at_s[inner]) if inner >= 0 else 0.0
+    return 1e-3 * (np.interp(time_s, at_s, mean) + slope * np.maximum(time_s - at_s[-1], 0.0))
 
 
 def impact_from_doppler_km(plane: Plane, time_s: FloatArray, excess_phase_m: FloatArray) -> FloatArray:
@@ -66,12 +71,12 @@ def retrieve_atmosphere(plane: Plane, impact_km: FloatArray) -> Atmosphere:
         decay = np.exp(-(height - top) / SCALE_HEIGHT_KM)
         amplitude = (bending[anchor].mean() - bending[high].mean()) / (decay[anchor].mean() - decay[high].mean())
         bending = bending - (bending[high].mean() - amplitude * decay[high].mean())
-    levels = np.linspace(height[0], top, int((top - height[0]) / _LEVEL_STEP_KM) + 1)
+    levels = height[0] + (top - height[0]) * (np.geomspace(1.0, _LEVEL_GROWTH, _LEVELS) - 1) / (_LEVEL_GROWTH - 1)
     radius, refractivity = abel_inversion(levels + plane.curvature_km, np.interp(levels, height, bending))
     if not 150.0 < refractivity[0] * np.exp((radius[0] - plane.curvature_km) / SCALE_HEIGHT_KM) < 600.0:
         raise Rejection(
             Reason.IMPLAUSIBLE,
-            f"the excess phase gives a refractivity of {refractivity[0]:.0f} at {radius[0] - plane.curvature_km:.1f} km",
+            f"its phase gives a refractivity of {refractivity[0]:.0f} at {radius[0] - plane.curvature_km:.1f} km",
         )
     rising = radius > np.concatenate([[-np.inf], np.maximum.accumulate(radius)[:-1]])
     return Atmosphere(radius[rising] - plane.curvature_km, refractivity[rising])

@@ -1,7 +1,6 @@
 """A spherically symmetric atmosphere, and the path of a ray through it (Bouguer's rule: n r sin(zenith) = a)."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from polro.arrays import FloatArray
 from polro.geometry.abel import SCALE_HEIGHT_KM
@@ -35,15 +34,14 @@ class Medium:
         floor = _LEAST_SLOPE * _HEIGHTS_KM
         self._impact_km = np.minimum.accumulate((impact - floor)[::-1])[::-1] + floor
 
-    def impact_km(self, height_km: ArrayLike) -> FloatArray:
+    def impact_km(self, height_km: FloatArray) -> FloatArray:
         """n r, the impact parameter of the ray that is tangent at this height."""
-        height = np.asarray(height_km, dtype=float)
-        return height + np.interp(height, _HEIGHTS_KM, self._impact_km - _HEIGHTS_KM)
+        return height_km + np.interp(height_km, _HEIGHTS_KM, self._impact_km - _HEIGHTS_KM)
 
     def height_km(self, impact_km: FloatArray) -> FloatArray:
         return impact_km - np.interp(impact_km, self._impact_km, self._impact_km - _HEIGHTS_KM)
 
-    def climb(self, tangent_km: FloatArray, top_km: ArrayLike, steps: int) -> tuple[FloatArray, FloatArray]:
+    def climb(self, tangent_km: FloatArray, top_km: float, steps: int) -> tuple[FloatArray, FloatArray]:
         """Heights and central angles, shape (rays, steps + 1), from each tangent point up to a top.
 
         d(angle) = a dr / (r sqrt(n^2 r^2 - a^2)), integrated in u = sqrt(r - r_tangent), where it has no pole and

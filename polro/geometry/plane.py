@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from polro.arrays import FloatArray
 from polro.geometry.frames import centre_of_curvature, dot, length, to_geodetic, unit
@@ -62,7 +61,7 @@ class Plane:
         radii = self.receiver_radius_km * self.transmitter_radius_km
         return radii * np.sin(self.separation_rad) / length(self.transmitter_km - self.receiver_km)
 
-    def bending_rad(self, impact_km: ArrayLike) -> FloatArray:
+    def bending_rad(self, impact_km: FloatArray) -> FloatArray:
         """The bending that a ray of this impact parameter needs to join the satellites."""
         straight = np.arccos(impact_km / self.receiver_radius_km) + np.arccos(impact_km / self.transmitter_radius_km)
         return self.separation_rad - straight

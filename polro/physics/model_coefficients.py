@@ -7,6 +7,7 @@ import os
 from functools import cache, lru_cache
 from importlib.util import find_spec
 
+import h5py
 import numpy as np
 
 from polro.arrays import FloatArray
@@ -40,10 +41,8 @@ def igrf_coefficients() -> tuple[FloatArray, FloatArray]:
 
 
 def _read(path: str, variable: str, index: tuple[int | slice, ...]) -> FloatArray:
-    from xarray.backends import NetCDF4DataStore  # open_dataset would import Dask as well
-
-    with NetCDF4DataStore.open(path) as store:
-        return np.asarray(store.ds[variable][index])
+    with h5py.File(path, "r") as file:
+        return np.asarray(file[variable][index])
 
 
 def _installed(package: str, *parts: str) -> str:

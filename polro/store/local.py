@@ -48,8 +48,11 @@ class LocalFolder:
 
     def _leads_back(self, folder: str, link: str) -> bool:
         """Whether a link points at, or above, a folder that the walk came through."""
-        target = Path(link).resolve()
-        return any((self.root / step).resolve().is_relative_to(target) for step in (folder, *Path(folder).parents))
+        target, steps = Path(link).resolve(), [Path(folder), *Path(folder).parents]
+        return any((self.root / step).resolve().is_relative_to(target) for step in steps)
+
+    def size(self, key: str) -> int:
+        return (self.root / key).stat().st_size
 
     def read(self, key: str, start: int | None, stop: int | None) -> bytes:
         with (self.root / key).open("rb") as file:

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Protocol
 
-from polro.errors import StorageError, UsageError
+from polro.errors import PolroError, StorageError, UsageError
 from polro.store.entry import Entry, Listing
 from polro.store.local import LocalFolder
 
@@ -14,6 +14,7 @@ from polro.store.local import LocalFolder
 class _Backend(Protocol):
     def exists(self) -> bool: ...
     def list(self, folder: str, recursive: bool) -> Listing: ...
+    def size(self, key: str) -> int: ...
     def read(self, key: str, start: int | None, stop: int | None) -> bytes: ...
     def write(self, key: str, data: bytes, exclusive: bool) -> None: ...
     def delete(self, key: str) -> None: ...
@@ -78,6 +79,13 @@ class Location:
         with self._attempt("list", folder):
             return sorted(self._backend.list(folder, recursive=True).files)
 
+    def size(self, key: str) -> int | None:
+        with self._attempt("read", key):
+            try:
+                return self._backend.size(key)
+            except FileNotFoundError:
+                return None
+
     def read(self, key: str, start: int | None = None, stop: int | None = None) -> bytes:
         with self._attempt("read", key):
             return self._backend.read(key, start, stop)
@@ -109,10 +117,16 @@ class Location:
             self._backend.delete(key)
 
 
-def read_url(url: str, endpoint: str | None = None) -> bytes:
+def read_url(url: str, endpoint: str | None = None, limit_bytes: int = 64 << 20) -> bytes:
     """One file that a user named."""
-    folder, _, name = normal_url(url).rpartition("/")
-    data = Location(folder or "/", endpoint).read_if_present(name)
-    if data is None:
+    whole = normal_url(url)
+    folder, _, name = whole.rpartition("/")
+    if folder == "s3:/" or Path(whole).is_dir():
+        raise UsageError(f"{url} is a folder, where a file is needed")
+    location = Location(folder or "/", endpoint)
+    size = location.size(name)
+    if size is None:
         raise UsageError(f"{url}: no such file")
-    return data
+    if size > limit_bytes:
+        raise PolroError(f"{url} has {size:,} bytes, and the limit is {limit_bytes >> 20} MiB")
+    return location.read(name)

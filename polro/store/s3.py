@@ -38,6 +38,9 @@ class S3Prefix:
                 return listing
             request["ContinuationToken"] = page["NextContinuationToken"]
 
+    def size(self, key: str) -> int:
+        return int(self._call("head_object", Key=self.prefix + key)["ContentLength"])
+
     def read(self, key: str, start: int | None, stop: int | None) -> bytes:
         data: bytes = self.filesystem.cat_file(
             f"{self.bucket}/{self.prefix}{key}", start=start, end=stop, max_concurrency=1

@@ -1,0 +1,100 @@
+"""How a pattern does on events that it has not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polro.arrays import BoolArray, FloatArray
+from polro.calibration.options import CalibrationOptions
+from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Surface
+from polro.calibration.sums import PatternSums
+
+SCORED_KM = (2.0, 10.0)
+_LEAST_VARIANCE_MM2 = 1e-6
+_MOST_EVENTS_FOR_ERRORS = 2000
+
+
+class _Trends:
+    """Each event's straight line through its blocks at the trend's heights."""
+
+    def __init__(self, sums: PatternSums, options: CalibrationOptions) -> None:
+        self._event = sums.event
+        self._starts = np.cumsum(sums.blocks) - sums.blocks
+        high = (sums.height_km > options.trend_above_km) & (sums.height_km < options.trend_below_km)
+        self._weight = high / np.maximum(sums.variance_mm2.astype(float), _LEAST_VARIANCE_MM2)
+        self._total = np.maximum(self._per_event(self._weight), 1e-12)
+        self._centred = sums.height_km - self._per_event(self._weight * sums.height_km) / self._total
+        self._spread = np.maximum(self._per_event(self._weight * self._centred**2), 1e-12)
+        self.variance = 1 / self._total + self._centred**2 / self._spread
+
+    def _per_event(self, values: FloatArray) -> FloatArray:
+        return np.add.reduceat(values, self._starts, axis=-1)[..., self._event]
+
+    def remove(self, values: FloatArray) -> FloatArray:
+        """Blocks lie along the last axis."""
+        weighted = self._weight * values
+        slope = self._per_event(weighted * self._centred) / self._spread
+        return values - self._per_event(weighted) / self._total - slope * self._centred
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """By block, after the pattern fitted without the event's fold, and the trend."""
+
+    dphi_mm: FloatArray
+    supported: BoolArray
+
+
+def held_out_residuals(
+    sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions
+) -> Residuals:
+    """Where an event's trend heights have no support, it gets the trend alone, as in the products."""
+    residuals, masks = [], []
+    for piece in sums.pieces():
+        event = piece.event
+        directions = piece.azimuth_deg, piece.elevation_deg, piece.fold[event]
+        supported = coverage.supports(*directions)
+        supported &= (np.bincount(event, supported) > 0.5 * piece.blocks)[event]
+        # As in the products, a block without support takes the value of the last one above it that has some.
+        last = np.maximum.accumulate(np.where(supported, np.arange(len(event)), 0))
+        value = np.where(supported[last] & (event[last] == event), surface.at(*directions)[last], 0.0)
+        residuals.append(_Trends(piece, options).remove(piece.dphi_mm - value))
+        masks.append(supported)
+    return Residuals(np.concatenate(residuals), np.concatenate(masks))
+
+
+def event_scatter_mm(sums: PatternSums, residuals: Residuals) -> FloatArray:
+    """Each event's rms from 2 to 10 km; NaN if it does not come that low."""
+    scored = (sums.height_km >= SCORED_KM[0]) & (sums.height_km <= SCORED_KM[1])
+    count = np.bincount(sums.event, scored, sums.events)
+    squares = np.bincount(sums.event, scored * residuals.dphi_mm**2, sums.events)
+    return np.sqrt(squares / np.where(count > 0, count, np.nan))
+
+
+def _by_height(height_km: FloatArray, values: FloatArray) -> FloatArray:
+    """The root of the mean at each of ERROR_HEIGHTS_KM, filled in from the neighbours where there is none."""
+    level = np.abs(height_km[:, None] - ERROR_HEIGHTS_KM).argmin(axis=1)
+    count = np.bincount(level, minlength=len(ERROR_HEIGHTS_KM))
+    if not count.any():
+        return np.zeros(len(ERROR_HEIGHTS_KM))
+    mean = np.bincount(level, values, len(count))[count > 0] / count[count > 0]
+    return np.sqrt(np.interp(ERROR_HEIGHTS_KM, ERROR_HEIGHTS_KM[count > 0], np.maximum(mean, 0.0)))
+
+
+def error_profiles_mm(
+    sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions
+) -> tuple[FloatArray, FloatArray]:
+    """The held-out rms that the error model leaves unexplained, and the rms with no pattern at all."""
+    sums = sums.select(np.arange(sums.events) % (sums.events // _MOST_EVENTS_FOR_ERRORS + 1) == 0)
+    residuals = held_out_residuals(sums, surface, coverage, options)
+    expected, uncorrected = [], []
+    for piece in sums.pieces(200):
+        trends = _Trends(piece, options)
+        errors = trends.remove(surface.errors_at(piece.azimuth_deg, piece.elevation_deg).T)
+        expected.append(piece.variance_mm2 + trends.variance + np.mean(errors**2, axis=0))
+        uncorrected.append(trends.remove(piece.dphi_mm.astype(float)))
+    excess = (residuals.dphi_mm**2 - np.concatenate(expected))[residuals.supported]
+    return (
+        _by_height(sums.height_km[residuals.supported], excess),
+        _by_height(sums.height_km, np.concatenate(uncorrected) ** 2),
+    )

@@ -1,0 +1,61 @@
+"""The folders and buckets that the settings name, checked before any work starts."""
+
+from polro.errors import StorageError, UsageError
+from polro.settings import Settings
+from polro.store.location import Location
+from polro.store.versioning import open_store
+
+FOLDERS = {"paz": "paz", "rain": "imerg", "infrared": "mergir"}
+
+
+def store_of(settings: Settings, *, create: bool = False) -> Location:
+    return open_store(store_url(settings), settings.store_endpoint, create=create)
+
+
+def store_url(settings: Settings) -> str:
+    if settings.store is None:
+        raise UsageError("no store is set: give --store, POLRO_STORE, or store in polro.toml")
+    return settings.store
+
+
+def source_of(settings: Settings, what: str) -> Location | None:
+    """Where to look for paz, rain or infrared; None if nothing says."""
+    url = getattr(settings, FOLDERS[what]) or (settings.source and f"{settings.source}/{FOLDERS[what]}")
+    return Location(url, settings.source_endpoint) if url else None
+
+
+def attitude_of(settings: Settings) -> Location | None:
+    return Location(settings.attitude, settings.source_endpoint) if settings.attitude else None
+
+
+def _exists(location: Location) -> bool:
+    try:
+        return location.exists()
+    except StorageError as error:
+        if isinstance(error.__cause__, FileNotFoundError | NotADirectoryError):  # no such bucket, or a plain file
+            raise UsageError(str(error)) from None
+        raise
+
+
+def check_sources(settings: Settings) -> list[str]:
+    """Refuse wrong paths. A source without imerg/ or mergir/ is only worth a warning, and these are returned."""
+    store, warnings = store_url(settings), []
+    if source_of(settings, "paz") is None:
+        raise UsageError("no source is set: give --source or --paz, POLRO_SOURCE, or source in polro.toml")
+    places = {folder: source_of(settings, what) for what, folder in FOLDERS.items()}
+    places |= {"attitude": attitude_of(settings)} if settings.attitude else {}
+    for name, location in places.items():
+        if (
+            location
+            and f"{store}/".startswith(f"{location.url}/")
+            and settings.source_endpoint == settings.store_endpoint
+        ):
+            raise UsageError(f"the store {store} lies inside the source {location.url}, which is never written to")
+        if location is None or not _exists(location):
+            where = f"{location.url} does not exist" if location else f"no {name} folder is set"
+            if name == "paz" or getattr(settings, name):
+                raise UsageError(
+                    where + ("" if getattr(settings, name) else ": a source holds paz/, imerg/ and mergir/")
+                )
+            warnings.append(f"{where}, so {'rain' if name == 'imerg' else 'IR'} is unknown")
+    return warnings

@@ -1,0 +1,134 @@
+"""What each stage depends on. A stage runs when this differs from its manifest."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+from polro.formats.space_weather import FluxValue, solar_flux_on
+from polro.planning.inputs import DayInputs, GranuleFile
+from polro.planning.references import References
+from polro.processing.colocate import FieldName
+from polro.settings import Settings
+from polro.store import keys
+from polro.store.entry import Entry
+from polro.store.location import Location
+from polro.store.manifests import Manifest, Uses, digest_of, read_manifest, why_due
+
+# Raise a number when a change to the stage alters its results. Days are then done again as they are next run.
+ALGORITHM = {
+    "ingest": 1,
+    "rain": 1,
+    "infrared": 1,
+    "ionosphere": 1,
+    "sums": 1,
+    "pattern": 1,
+    "publish": 1,
+    "statistics": 1,
+}
+
+COLOCATED = ("ingest", "rain", "infrared", "ionosphere")
+PREPARATION = (*COLOCATED, "sums")
+
+Manifests = Mapping[str, Manifest]
+
+
+def read_manifests(store: Location, day: date, stages: tuple[str, ...]) -> dict[str, Manifest]:
+    return {stage: manifest for stage in stages if (manifest := read_manifest(store, stage, day))}
+
+
+def _upstream(done: Manifests, *stages: str) -> dict[str, str]:
+    return {stage: done[stage].digest for stage in stages}
+
+
+def needed_granules(field: FieldName, inputs: DayInputs, ingest: Manifest) -> list[GranuleFile]:
+    """Only these count, so that a granule under no footprint changes nothing."""
+    frames = set(ingest.summary["frames"][field])
+    return [file for file in inputs.granules[field] if file.refusal or frames.intersection(file.frames_unix_s)]
+
+
+def solar_flux(day: date, references: References) -> FluxValue:
+    return solar_flux_on(day, references.space_weather)
+
+
+def preparation_uses(
+    stage: str, inputs: DayInputs, done: Manifests, settings: Settings, references: References
+) -> Uses:
+    """`done` holds the current manifests of the stages before this one."""
+    uses: Uses = {"algorithm": ALGORITHM[stage]}
+    if stage == "ingest":
+        attitude = [entry._replace(key=f"attitude:{entry.key}") for entry in inputs.attitude]
+        return uses | {"settings": settings.of_stage("ingest"), "inputs": [*sorted(inputs.occultations), *attitude]}
+    if stage == "sums":
+        return uses | {"settings": settings.of_stage("sums"), "upstream": _upstream(done, *COLOCATED)}
+    uses["upstream"] = _upstream(done, "ingest")
+    if stage == "ionosphere":
+        flux = solar_flux(inputs.day, references)
+        return uses | {"solar flux": [flux.f107_sfu, flux.extrapolated]}
+    field: FieldName = "rain" if stage == "rain" else "infrared"
+    return uses | {"inputs": [file.entry for file in needed_granules(field, inputs, done["ingest"])]}
+
+
+def preparation_due(
+    inputs: DayInputs, manifests: Manifests, settings: Settings, references: References
+) -> dict[str, str]:
+    """The stages that have to run, and why. One that follows another may yet prove needless."""
+    due: dict[str, str] = {}
+    if not inputs.occultations:
+        return due  # a source that has been emptied takes nothing away
+    for stage in PREPARATION:
+        if "ingest" in due or (due and stage == "sums"):
+            due[stage] = f"follows {next(iter(due))}"
+        elif why := why_due(manifests.get(stage), preparation_uses(stage, inputs, manifests, settings, references)):
+            due[stage] = why
+    return due
+
+
+def is_colocated(manifests: Manifests) -> bool:
+    """Whether ingest and all co-locations are complete, and belong together."""
+    return all(stage in manifests and manifests[stage].complete for stage in COLOCATED) and all(
+        manifests[stage].uses["upstream"] == _upstream(manifests, "ingest") for stage in COLOCATED[1:]
+    )
+
+
+def publish_uses(
+    day: date,
+    manifests: Manifests,
+    newest: Mapping[str, str],
+    imposed: Mapping[str, str],
+    settings: Settings,
+    references: References,
+) -> Uses:
+    """A day keeps its patterns until its inputs change or others are imposed. Patterns are given as ids by family."""
+    summary, last = manifests["ingest"].summary, manifests.get("publish")
+    uses: Uses = {
+        "algorithm": ALGORITHM["publish"],
+        "settings": settings.of_stage("publish"),
+        "upstream": _upstream(manifests, *COLOCATED),
+        "transmitters": digest_of([references.transmitters.lookup(name, day) for name in summary["transmitters"]]),
+    }
+    keeps = (
+        last is not None
+        and last.uses["upstream"] == uses["upstream"]
+        and last.uses["settings"]["pattern_method"] == settings.pattern_method
+    )
+    chosen = {**newest, **(last.uses["patterns"] if last and keeps else {}), **imposed}
+    return uses | {"patterns": {family: chosen[family] for family in summary["families"] if family in chosen}}
+
+
+def dated(entries: list[Entry]) -> dict[date, Entry]:
+    return {day: entry for entry in entries if (day := keys.day_of(entry.key))}
+
+
+def training_days(store: Location, settings: Settings) -> dict[date, Entry]:
+    """The sums that a pattern learns from: those of the window that ends on the newest day that has any."""
+    sums = dated(store.find(keys.PATTERN_SUMS))
+    newest = max(sums, default=date.min)
+    return {day: entry for day, entry in sums.items() if newest - day < timedelta(settings.pattern_window_days)}
+
+
+def pattern_uses(training: Mapping[date, Entry], settings: Settings) -> Uses:
+    chosen = settings.of_stage("pattern") | {"pattern_min_events": settings.pattern_min_events}
+    return {"algorithm": ALGORITHM["pattern"], "settings": chosen, "inputs": list(training.values())}
+
+
+def statistics_uses(sums: Mapping[date, Entry]) -> Uses:
+    return {"algorithm": ALGORITHM["statistics"], "inputs": list(sums.values())}

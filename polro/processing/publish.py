@@ -1,0 +1,207 @@
+"""From ingested events and a pattern to the values and files of the products."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+
+from polro.arrays import FloatArray
+from polro.calibration.pattern import Pattern
+from polro.calibration.profile import HEIGHTS_KM, Calibrated, calibrate, layer_mean_mm
+from polro.calibration.sums import fold_of
+from polro.formats.records import decode_records, encode_records
+from polro.formats.transmitters import TransmitterTable
+from polro.geometry.antenna import Arrival, antenna_angles_deg
+from polro.geometry.sounding import RefractivitySource
+from polro.processing.events import FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Event, Rejected, Series, Surroundings
+from polro.processing.patterns import is_candidate, is_quiet
+from polro.products.catalog import catalog
+from polro.products.flags import LevelQuality, Quality
+from polro.products.pattern_file import read_pattern
+from polro.products.profiles import Provenance, Row, daily_product, occultation_product
+from polro.settings import Settings
+from polro.store import keys
+from polro.validation.sums import validation_sums
+
+NONE = "none"
+_PROVISIONAL_RUNS = ("Early", "Late")
+
+
+@dataclass(frozen=True)
+class Publication:
+    """All that a day is published with."""
+
+    day: date
+    settings: Settings
+    patterns: Mapping[str, tuple[str, bytes]]  # id and file, by family
+    transmitters: TransmitterTable
+    fingerprint: str
+
+    @property
+    def provenance(self) -> Provenance:
+        return Provenance(self.settings.scientific(), self.fingerprint, self.settings.attributes)
+
+    def pattern(self, family: str) -> tuple[str, Pattern | None]:
+        name, data = self.patterns.get(family, (NONE, b""))
+        return name, _pattern(data) if data else None
+
+
+@lru_cache(maxsize=8)
+def _pattern(data: bytes) -> Pattern:
+    return read_pattern(data).pattern
+
+
+def awaits(around: Surroundings) -> dict[str, str]:
+    """The fields for which something better may come, each with the run that it has now."""
+    waiting = {}
+    if any(around.event.footprints):
+        if not around.rain.file or around.rain.run in _PROVISIONAL_RUNS:
+            waiting["rain"] = around.rain.run or NONE
+        if not around.infrared.file:
+            waiting["infrared"] = NONE
+    return waiting
+
+
+def _quality(around: Surroundings, result: Calibrated, settings: Settings) -> Quality:
+    event, rain, infrared, ionosphere = around
+    partial = any(
+        field.file and area is not None and coverage < 1
+        for field in (rain, infrared)
+        for area, coverage in zip(event.footprints, field.coverage, strict=True)
+    )
+    raised = {
+        Quality.RAIN_UNKNOWN: np.isnan(rain.values).any(),
+        Quality.INFRARED_UNKNOWN: np.isnan(infrared.values).any(),
+        Quality.BEYOND_LATITUDE_LIMIT: event.beyond_latitude,
+        Quality.PARTIAL_COVERAGE: partial,
+        Quality.ENDS_ABOVE_6KM: event.lowest_height_km >= FOOTPRINT_TOPS_KM[0],
+        Quality.NO_PATTERN: not result.pattern_used,
+        Quality.PARTIAL_PATTERN: result.pattern_used and result.unsupported.any(),
+        Quality.ACTIVE_IONOSPHERE: not is_quiet(around, settings),
+        Quality.SOLAR_FLUX_EXTRAPOLATED: ionosphere.f107_extrapolated,
+        Quality.PROVISIONAL: awaits(around),
+        Quality.PHASE_JUMP: event.phase_jump,
+        Quality.SIGNAL_GAP: event.signal_gap,
+        Quality.STANDARD_REFRACTIVITY: event.refractivity_source == RefractivitySource.STANDARD,
+        Quality.NO_SNR: np.isnan(event.snr_h),
+    }
+    return Quality(sum(flag for flag, is_raised in raised.items() if is_raised))
+
+
+def _surroundings_row(around: Surroundings, publication: Publication) -> Row:
+    event, rain, infrared, ionosphere = around
+    svn, block = publication.transmitters.lookup(event.transmitter, publication.day)
+    row: Row = {
+        "occultation_id": event.occultation_id,
+        "time": event.time_unix_s,
+        "lat": event.lat_deg,
+        "lon": event.lon_deg,
+        "faraday_50km": ionosphere.faraday_50km_deg,
+        "faraday_10km": ionosphere.faraday_10km_deg,
+        "faraday_post_10km": ionosphere.faraday_post_10km_deg,
+        "tec_50km": ionosphere.tec_50km_tecu,
+        "f107": ionosphere.f107_sfu,
+        "lowest_height": event.lowest_height_km,
+        "transition_height": event.transition_height_km,
+        "snr_h_mean": event.snr_h,
+        "snr_v_mean": event.snr_v,
+        "carrier_frequency": event.frequencies_hz[0],
+        "receiver": event.receiver,
+        "transmitter": event.transmitter,
+        "svn": svn or 0,
+        "block": block,
+        "imerg_run": (rain.run or "unknown") if rain.file else NONE,
+        "imerg_version": rain.version,
+        "refractivity_source": event.refractivity_source,
+        "source_file": event.source_file,
+        "atmprf_file": event.profile_file,
+        "imerg_file": rain.file,
+        "mergir_file": infrared.file,
+        "notes": "; ".join(event.notes),
+        "pattern_candidate": is_candidate(around, publication.settings),
+        "heights_derived": event.heights_derived,
+        "rising": event.rising,
+        "simulated": event.simulated or rain.simulated or infrared.simulated,
+    }
+    for i, top in enumerate(FOOTPRINT_TOPS_KM):
+        row[f"rain_mean_{top:g}km"], row[f"rain_coverage_{top:g}km"] = rain.values[i], rain.coverage[i]
+        row[f"tb_min_{top:g}km"], row[f"tb_coverage_{top:g}km"] = infrared.values[i], infrared.coverage[i]
+    return row
+
+
+def _samples(event: Event, series: Series, result: Calibrated) -> dict[str, FloatArray]:
+    azimuth, polar = antenna_angles_deg(Arrival(series.azimuth_deg, series.elevation_deg, event.aft))
+    samples = {
+        "sample_time": event.start_unix_s + series.time_s,
+        "tangent_height": series.height_km,
+        "dphi_raw": series.raw_mm[0],
+        "dphi_repaired": series.dphi_mm[0],
+        "dphi_pattern": result.pattern_mm,
+        "dphi_trend": result.trend_mm,
+        "dphi_calibrated": result.calibrated_mm,
+        "dphi_smoothed": result.smoothed_mm,
+        "snr_h": series.snr_h[0],
+        "snr_v": series.snr_v[0],
+        "azimuth_antenna": azimuth,
+        "polar_angle_antenna": polar,
+        "azimuth_velocity": series.azimuth_deg,
+        "elevation_velocity": series.elevation_deg,
+    }
+    return {name: values[::-1] if event.rising else values for name, values in samples.items()} | {
+        "ray_time": event.start_unix_s + series.ray_time_s,
+        "ray_lat": series.ray_lat_deg,
+        "ray_lon": series.ray_lon_deg,
+        "ray_height": series.ray_height_km,
+    }
+
+
+def _footprint_attributes(event: Event) -> dict[str, Any]:
+    return {
+        f"footprint_{top:g}km": shapely.to_wkt(shapely.from_wkb(area), rounding_precision=4)
+        for top, area in zip(FOOTPRINT_TOPS_KM, event.footprints, strict=True)
+        if area is not None
+    }
+
+
+def _publish(around: Surroundings, series: Series, publication: Publication) -> tuple[Row, bytes]:
+    event, settings, track = around.event, publication.settings, series.track()
+    name, pattern = publication.pattern(event.family())
+    result = calibrate(track, pattern, settings.calibration)
+    held_out = calibrate(track, pattern, settings.calibration, fold_of(event.occultation_id))
+    low = (settings.uncertain_below_km > HEIGHTS_KM) * LevelQuality.UNCERTAIN_HEIGHT.value
+    row = _surroundings_row(around, publication) | {
+        "dphi": result.dphi_mm.astype(np.float32),
+        "dphi_uncertainty": result.uncertainty_mm.astype(np.float32),
+        "dphi_held_out": held_out.dphi_mm.astype(np.float32),
+        "level_flag": (low + result.unsupported * LevelQuality.NO_PATTERN.value).astype(np.int8),
+        "dphi_mean_0_10km": layer_mean_mm(result.dphi_mm),
+        "quality_flag": int(_quality(around, result, settings)),
+        "pattern_id": name,
+        "trend_slope": float((result.trend_mm[0] - result.trend_mm[-1]) / (track.height_km[0] - track.height_km[-1])),
+        "arrival_azimuth": float(np.interp(-PLACE_RAY_KM, -track.height_km, track.azimuth_deg)),
+    }
+    samples = _samples(event, series, result)
+    return row, occultation_product(row, samples, _footprint_attributes(event), publication.provenance)
+
+
+def publish_batch(batch: bytes, events: Sequence[Surroundings], publication: Publication) -> list[tuple[Row, bytes]]:
+    """Each event's row of the daily product, and its own file."""
+    pairs = zip(events, decode_records(Series, batch), strict=True)
+    return [_publish(around, series, publication) for around, series in pairs]
+
+
+def day_files(
+    rows: Sequence[Row], used: Sequence[tuple[str, str]], rejected: Sequence[Rejected], publication: Publication
+) -> dict[str, bytes]:
+    """The daily product, the validation sums and the catalogue, by key."""
+    day, files = publication.day, {}
+    rows = sorted(rows, key=lambda row: (row["time"], row["occultation_id"]))
+    if rows:
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        files[keys.daily_product(day)] = daily_product(day, rows, publication.provenance)
+        files[keys.validation_sums(day)] = encode_records([validation_sums(columns, publication.settings.rain_classes)])
+    return files | {keys.catalog(day): catalog(day, rows, used, rejected)}

@@ -1,0 +1,1 @@
+"""The files that polro publishes: what they hold, and their bytes."""

@@ -1,0 +1,118 @@
+"""The validation statistics, as one netCDF file and a CSV file for each table."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from polro.calibration.profile import HEIGHTS_KM
+from polro.formats.csv_table import csv_bytes
+from polro.products.netcdf import Content, common_attributes
+from polro.products.variables import HEIGHT, TEXT, Variable
+from polro.validation import statistics
+from polro.validation.statistics import Exceedance, Moments
+from polro.validation.sums import ValidationSums
+
+_SUMMARY = (
+    "Statistics of the calibrated phase against IMERG rain and IR brightness temperature under the 6 km footprint. "
+    "Rain-free figures come from patterns that had not seen the events."
+)
+Table = dict[str, Any]
+
+
+def _add(content: Content, name: str, dimensions: tuple[str, ...], values: Any, units: str | None, text: str) -> None:
+    dtype = {"U": TEXT, "i": "i4", "f": "f8"}[np.asarray(values).dtype.kind]
+    kind = "coordinate" if dimensions == (name,) else "qualityInformation"
+    labels = [f"{dimension}_name" for dimension in dimensions if _has(content, f"{dimension}_name")]
+    extra = {"coordinates": " ".join(labels)} if labels else {}
+    content.add(Variable(name, dtype, units, text, kind), dimensions, values, **extra)
+
+
+def _has(content: Content, name: str) -> bool:
+    return any(variable[0] == name for variable in content.variables)
+
+
+def _moments(content: Content, prefix: str, dimensions: tuple[str, ...], moments: Moments, what: str) -> Table:
+    _add(content, f"{prefix}_count", dimensions, moments.count, "1", f"occultations in {what}")
+    _add(content, f"{prefix}_mean", dimensions, moments.mean_mm, "mm", f"mean of {what}")
+    _add(content, f"{prefix}_std", dimensions, moments.deviation_mm, "mm", f"standard deviation of {what}")
+    return {"count": moments.count.ravel(), "mean_mm": moments.mean_mm.ravel(), "std_mm": moments.deviation_mm.ravel()}
+
+
+def _by_height(content: Content, sums: ValidationSums) -> Table:
+    content.add(HEIGHT, ("height",), HEIGHTS_KM)
+    _add(content, "rain_class_name", ("rain_class",), sums.classes, None, "rain class, with R in mm h-1")
+    labels = {
+        "rain_class": np.repeat(sums.classes, len(HEIGHTS_KM)),
+        "height_km": np.tile(HEIGHTS_KM, len(sums.classes)),
+    }
+    return labels | _moments(content, "dphi", ("rain_class", "height"), statistics.by_height(sums), "dphi")
+
+
+def _by_rain(content: Content, sums: ValidationSums) -> Table:
+    moments, rain, central = statistics.by_rain(sums)
+    edges, bins = np.array(statistics.RAIN_EDGES_MM_H), ("rain_bin",)
+    _add(content, "rain_bin_from", bins, edges[:-1], "mm h-1", "least rain in the bin, which reaches to the next")
+    _add(content, "rain_bin_mean", bins, rain, "mm h-1", "mean rain in the bin")
+    _add(content, "layer_low", bins, central[:, 0], "mm", "7.5th percentile of the 0-10 km mean")
+    _add(content, "layer_high", bins, central[:, 1], "mm", "92.5th percentile of the 0-10 km mean")
+    return (
+        {"rain_from_mm_h": edges[:-1], "rain_below_mm_h": edges[1:], "rain_mean_mm_h": rain}
+        | _moments(content, "layer", bins, moments, "the 0-10 km mean")
+        | {"percentile_7.5_mm": central[:, 0], "percentile_92.5_mm": central[:, 1]}
+    )
+
+
+def _exceedance(content: Content, name: str, rows: str, limit: str, units: str, table: Exceedance) -> Table:
+    if not _has(content, f"{rows}_name"):
+        _add(content, f"{rows}_name", (rows,), table.classes, None, "class of the 0-10 km mean, in mm")
+    _add(content, limit, (limit,), table.limits, units, limit.replace("_", " "))
+    _add(content, f"{name}_count", (rows,), table.count, "1", "occultations in the class")
+    _add(content, name, (rows, limit), table.percent, "percent", "share of the class that is above the limit")
+    unit = units.replace(" h-1", "_h")
+    above = {f"percent_above_{value:g}_{unit}": table.percent[:, i] for i, value in enumerate(table.limits)}
+    return {rows: table.classes, "count": table.count} | above
+
+
+def _by_transmitter(content: Content, sums: ValidationSums) -> Table:
+    groups, moments = statistics.by_transmitter(sums)
+    prn, svn, block = zip(*groups, strict=True)
+    _add(content, "transmitter_name", ("transmitter",), prn, None, "constellation and PRN")
+    _add(content, "transmitter_svn", ("transmitter",), svn, "1", "space vehicle number, or 0 if unknown")
+    _add(content, "transmitter_block", ("transmitter",), block, None, "GPS block")
+    figures = _moments(content, "transmitter", ("transmitter",), moments, "rain-free dphi at 3 km")
+    return {"transmitter": prn, "svn": svn, "block": block} | figures
+
+
+def _by_block(content: Content, sums: ValidationSums) -> Table:
+    groups, moments = statistics.by_block(sums)
+    blocks = [block for (block,) in groups]
+    _add(content, "block_name", ("block",), blocks, None, "GPS block")
+    return {"block": blocks} | _moments(content, "block", ("block",), moments, "rain-free dphi at 3 km")
+
+
+def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mapping[str, Any]) -> dict[str, bytes]:
+    """Contents by file name."""
+    simulated = bool(sums.simulated.any())
+    content = Content(common_attributes("polro_validation", "Validation statistics", _SUMMARY, simulated, settings))
+    content.attributes |= {
+        "time_coverage_start": str(min(days)),
+        "time_coverage_end": str(max(days)),
+        "days": np.int32(len(days)),
+        "occultations": np.int32(len(sums.svn)),
+    }
+    phase, rain = statistics.phase_given_rain(sums), statistics.rain_given_phase(sums)
+    tables = {
+        "by_height": _by_height(content, sums),
+        "by_rain": _by_rain(content, sums),
+        "table1_phase_given_rain": _exceedance(content, "phase_given_rain", "rain_class", "dphi_limit", "mm", phase),
+        "table1_rain_given_phase": _exceedance(content, "rain_given_phase", "dphi_class", "rain_limit", "mm h-1", rain),
+        "by_transmitter": _by_transmitter(content, sums),
+        "by_block": _by_block(content, sums),
+    }
+    origin = "simulated" if simulated else "measured"
+    files = {
+        f"{name}.csv": csv_bytes(table | {"data": [origin] * len(table["count"])}) for name, table in tables.items()
+    }
+    return files | {"polro_validation.nc": content.as_netcdf4()}

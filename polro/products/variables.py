@@ -1,0 +1,160 @@
+"""Every variable of the daily and per-occultation products: name, type, unit and meaning."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from polro.products.flags import LevelQuality, Quality, flag_attributes
+
+TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+TEXT = "text"
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    dtype: str  # a numpy code, or TEXT
+    units: str | None
+    long_name: str
+    content: str = "auxiliaryInformation"  # ACDD's coverage_content_type
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        units = {} if self.units is None else {"units": self.units}
+        return {"long_name": self.long_name, **units, "coverage_content_type": self.content, **self.extra}
+
+
+_MEASURED, _MODELLED, _QUALITY = "physicalMeasurement", "modelResult", "qualityInformation"
+_TIME = {"standard_name": "time", "calendar": "standard", "units_metadata": "leap_seconds: none"}
+_LAT, _LON = {"standard_name": "latitude"}, {"standard_name": "longitude"}
+
+
+def _yes_no(name: str, long_name: str, meanings: str) -> Variable:
+    return Variable(name, "i1", None, long_name, extra={"flag_values": (0, 1), "flag_meanings": meanings})
+
+
+def _footprint(top: str) -> list[Variable]:
+    under = f"under the rays' parts below {top[:-2]} km"
+    tb = {"standard_name": "brightness_temperature", "units_metadata": "temperature: on_scale"}
+    return [
+        Variable(
+            f"rain_mean_{top}",
+            "f4",
+            "mm h-1",
+            f"mean IMERG rain rate {under}",
+            extra={"standard_name": "lwe_precipitation_rate"},
+        ),
+        Variable(f"tb_min_{top}", "f4", "K", f"minimum infrared brightness temperature {under}", extra=tb),
+        Variable(f"rain_coverage_{top}", "f4", "1", f"share of the cells {under} that IMERG has", _QUALITY),
+        Variable(f"tb_coverage_{top}", "f4", "1", f"share of the cells {under} that MERGIR has", _QUALITY),
+    ]
+
+
+HEIGHT = Variable(
+    "height",
+    "f8",
+    "km",
+    "tangent height above sea level",
+    "coordinate",
+    {"standard_name": "altitude", "positive": "up", "axis": "Z"},
+)
+
+PLACE = [
+    Variable("occultation_id", TEXT, None, "occultation, as CDAAC names it", "referenceInformation"),
+    Variable("time", "f8", TIME_UNITS, "time of the ray with a 10 km tangent height", "coordinate", _TIME),
+    Variable("lat", "f8", "degrees_north", "latitude of the 10 km tangent point", "coordinate", _LAT),
+    Variable("lon", "f8", "degrees_east", "longitude of the 10 km tangent point", "coordinate", _LON),
+]
+
+BY_PROFILE = [
+    Variable("dphi_mean_0_10km", "f4", "mm", "mean of dphi over the levels from 0 to 10 km that have one", _MEASURED),
+    Variable("quality_flag", "i4", None, "quality of the profile", _QUALITY, flag_attributes(Quality, "i4")),
+    *_footprint("6km"),
+    *_footprint("12km"),
+    Variable("faraday_50km", "f4", "degree", "Faraday rotation at L1 along the 50 km ray", _MODELLED),
+    Variable("faraday_10km", "f4", "degree", "Faraday rotation at L1 along the 10 km ray", _MODELLED),
+    Variable("faraday_post_10km", "f4", "degree", "Faraday rotation at L1 after the 10 km tangent point", _MODELLED),
+    Variable("tec_50km", "f4", "1e16 m-2", "electron content along the 50 km ray", _MODELLED),
+    Variable("f107", "f4", "1e-22 W m-2 Hz-1", "solar radio flux given to IRI"),
+    Variable("lowest_height", "f4", "km", "tangent height of the lowest ray with a usable signal"),
+    Variable("transition_height", "f4", "km", "tangent height at the change between closed and open loop"),
+    Variable("arrival_azimuth", "f4", "degree", "velocity-frame azimuth of the transmitter at the 10 km ray"),
+    Variable("trend_slope", "f4", "mm km-1", "slope of the linear trend that was removed"),
+    Variable("snr_h_mean", "f4", "1", "mean voltage signal-to-noise ratio of port H at the trend's heights"),
+    Variable("snr_v_mean", "f4", "1", "mean voltage signal-to-noise ratio of port V at the trend's heights"),
+    Variable("carrier_frequency", "f8", "Hz", "frequency of the signal that dphi was measured on"),
+    Variable("receiver", TEXT, None, "receiving satellite"),
+    Variable("transmitter", TEXT, None, "transmitter's constellation and PRN"),
+    Variable("svn", "i2", "1", "transmitter's space vehicle number, or 0 if unknown"),
+    Variable("block", TEXT, None, "transmitter's GPS block"),
+    Variable("pattern_id", TEXT, None, "antenna pattern that the profile was calibrated with, or none"),
+    Variable("imerg_run", TEXT, None, "IMERG run: Early, Late, Final, unknown, or none without a granule"),
+    Variable("imerg_version", TEXT, None, "IMERG version"),
+    Variable("refractivity_source", TEXT, None, "refractivity that the rays bend in: atmPrf, retrieved or standard"),
+    Variable("source_file", TEXT, None, "polPhs file", "referenceInformation"),
+    Variable("atmprf_file", TEXT, None, "atmPrf file", "referenceInformation"),
+    Variable("imerg_file", TEXT, None, "IMERG granule", "referenceInformation"),
+    Variable("mergir_file", TEXT, None, "MERGIR granule", "referenceInformation"),
+    Variable("notes", TEXT, None, "what had to be inferred about the polPhs file", _QUALITY),
+    _yes_no("pattern_candidate", "whether it is rain-free and quiet enough for a pattern to learn from", "no yes"),
+    _yes_no("heights_derived", "where the tangent heights come from", "file geometric_optics"),
+    _yes_no("rising", "direction of the occultation", "setting rising"),
+    _yes_no("simulated", "whether any of its inputs is simulated", "measured simulated"),
+]
+
+BY_LEVEL = [
+    Variable(
+        "dphi",
+        "f4",
+        "mm",
+        "calibrated differential phase shift, H minus V",
+        _MEASURED,
+        {"ancillary_variables": "dphi_uncertainty level_flag quality_flag", "comment": "Rain makes it positive."},
+    ),
+    Variable(
+        "dphi_uncertainty",
+        "f4",
+        "mm",
+        "standard uncertainty of dphi",
+        _QUALITY,
+        {
+            "comment": "Noise, trend and antenna pattern. It leaves out errors of height and errors in proportion to "
+            "dphi, and it is only a lower bound where the store had no pattern at all for this antenna."
+        },
+    ),
+    Variable(
+        "dphi_held_out",
+        "f4",
+        "mm",
+        "dphi from the pattern fitted without this occultation's fold",
+        _QUALITY,
+        {"comment": "The rain-free statistics are made of this."},
+    ),
+    Variable("level_flag", "i1", None, "quality of the level", _QUALITY, flag_attributes(LevelQuality, "i1")),
+]
+
+SAMPLE_TIME = Variable("sample_time", "f8", TIME_UNITS, "time of the sample", "coordinate", _TIME)
+
+BY_SAMPLE = [
+    Variable("tangent_height", "f4", "km", "tangent height of the sample's ray above sea level"),
+    Variable("dphi_raw", "f8", "mm", "excess phase H minus V, as read", _MEASURED),
+    Variable("dphi_repaired", "f4", "mm", "after slip repair, and zero at the reference height", _MEASURED),
+    Variable("dphi_pattern", "f4", "mm", "antenna pattern that was subtracted"),
+    Variable("dphi_trend", "f4", "mm", "linear trend that was subtracted"),
+    Variable("dphi_calibrated", "f4", "mm", "after the pattern and the trend", _MEASURED),
+    Variable("dphi_smoothed", "f4", "mm", "after the weighted running mean", _MEASURED),
+    Variable("snr_h", "f4", "1", "voltage signal-to-noise ratio of port H", _MEASURED),
+    Variable("snr_v", "f4", "1", "voltage signal-to-noise ratio of port V", _MEASURED),
+    Variable("azimuth_antenna", "f4", "degree", "antenna-frame azimuth of the transmitter, from X toward Y"),
+    Variable("polar_angle_antenna", "f4", "degree", "antenna-frame angle of the transmitter from Z"),
+    Variable("azimuth_velocity", "f4", "degree", "velocity-frame azimuth of the transmitter, from Z toward Y"),
+    Variable("elevation_velocity", "f4", "degree", "velocity-frame elevation of the transmitter, toward the Earth"),
+]
+
+RAY_TIME = Variable("ray_time", "f8", TIME_UNITS, "time of the ray", extra=_TIME)
+
+BY_RAY_POINT = [
+    Variable("ray_lat", "f4", "degrees_north", "latitude along the ray, from transmitter to receiver", extra=_LAT),
+    Variable("ray_lon", "f4", "degrees_east", "longitude along the ray", extra=_LON),
+    Variable("ray_height", "f4", "km", "height above sea level along the ray"),
+]

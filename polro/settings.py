@@ -1,0 +1,133 @@
+"""Every setting, with its default and its meaning. polro.configuration reads them from flags, variables and a file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from polro.calibration.options import CalibrationOptions, PatternMethod, PatternOptions
+from polro.formats.hints import Hints
+from polro.store.location import normal_url
+from polro.validation.classes import RainClasses
+
+Url = Annotated[str, AfterValidator(normal_url)]
+
+
+def _endpoint(text: str) -> str:
+    if not text.startswith(("http://", "https://")) or "@" in text or "?" in text:
+        raise ValueError("an endpoint is http://HOST:PORT or https://HOST, with no keys in it")
+    return text
+
+
+Endpoint = Annotated[str, AfterValidator(_endpoint)]
+
+
+def setting(default: Any, description: str, *stages: str, **limits: Any) -> Any:
+    """A field, with the stages whose results depend on it."""
+    return Field(default=default, description=description, json_schema_extra={"stages": list(stages)}, **limits)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+    # Where things are
+    source: Url | None = setting(None, "Folder or s3:// URL that holds paz/, imerg/ and mergir/")
+    paz: Url | None = setting(None, "Occultations, instead of SOURCE/paz")
+    imerg: Url | None = setting(None, "IMERG granules, instead of SOURCE/imerg")
+    mergir: Url | None = setting(None, "IR granules, instead of SOURCE/mergir")
+    store: Url | None = setting(None, "Folder or s3:// URL for the products and all state")
+    attitude: Url | None = setting(None, "leoAtt files. Without them the satellite is taken to fly as designed")
+    space_weather: Url | None = setting(None, "A CelesTrak space weather file, for the 81-day mean F10.7")
+    transmitter_table: Url | None = setting(None, "A table of PRN, SVN and block, instead of the built-in one")
+    source_endpoint: Endpoint | None = setting(None, "S3 endpoint of the inputs")
+    store_endpoint: Endpoint | None = setting(None, "S3 endpoint of the store")
+
+    # How the work is run
+    workers: int | None = setting(None, "Worker processes; by default one for each core", ge=1, le=1024)
+    file_time_limit_s: float = setting(120.0, "Time that decoding one file may take before it is rejected", gt=0)
+
+    # Ingest
+    polphs: Hints = setting(Hints(), "Names and units of polPhs variables that are not recognised", "ingest")
+    min_snr: float = setting(10.0, "Samples of a lower combined SNR, in V/V, are left out", "ingest", ge=0)
+    zero_height_km: float = setting(30.0, "Height at which the phase is set to zero", "ingest", "pattern", ge=15, le=70)
+    closed_loop_above_km: float = setting(
+        6.0, "Half-cycle slips are repaired above this height if a file has no transition time", "ingest", ge=0, le=30
+    )
+    refractivity_tolerance: float = setting(
+        0.1, "Largest relative difference from a model profile, from 0 to 30 km", "ingest", gt=0
+    )
+
+    # Co-location
+    max_latitude_deg: float = setting(
+        60.0, "Footprints that reach further from the equator get no rain or IR", "ingest", gt=0, le=75
+    )
+    rain_free_tb_k: float = setting(250.0, "A rain-free footprint is warmer than this", "sums", "publish", gt=0)
+    rain_free_mm_h: float = setting(0.0, "A rain-free footprint has no more rain than this", "sums", "publish", ge=0)
+    rain_classes_mm_h: tuple[float, ...] = setting(
+        (0.1, 1.0, 5.0), "Lower limits of the rain classes in the statistics", "publish", min_length=1
+    )
+    max_faraday_deg: float = setting(
+        10.0, "The ionosphere is quiet if the rotation at 50 km is smaller than this", "sums", "publish", ge=0
+    )
+
+    # Antenna pattern
+    pattern_method: PatternMethod = setting(
+        "spline", "spline, or binned for the paper's binned mean", "pattern", "publish"
+    )
+    pattern_min_events: int = setting(10, "Fewest rain-free, quiet events that a pattern is made from", ge=5)
+    pattern_window_days: int = setting(730, "A pattern learns from this many days, up to the newest", ge=1)
+    pattern_cell_deg: tuple[Annotated[float, Field(ge=0.25)], Annotated[float, Field(ge=0.05)]] = setting(
+        (2.0, 0.1), "Azimuth and elevation size of the bins, counts and SNR patterns", "pattern"
+    )
+    pattern_knot_deg: tuple[Annotated[float, Field(ge=0.5)], Annotated[float, Field(ge=0.1)]] = setting(
+        (2.0, 0.25), "Azimuth and elevation spacing of the spline's knots", "pattern"
+    )
+    pattern_reach_deg: tuple[Annotated[float, Field(ge=0, le=20)], Annotated[float, Field(ge=0, le=2)]] = setting(
+        (4.0, 0.3), "How far in azimuth and elevation from a training event the spline is trusted", "pattern"
+    )
+
+    # Calibration
+    trend_above_km: float = setting(
+        20.0, "The trend is fitted above this height", "ingest", "pattern", "publish", ge=10
+    )
+    trend_below_km: float = setting(
+        80.0, "... and below this one, to keep clear of the E layer", "ingest", "pattern", "publish", le=150
+    )
+    smoothing_s: float = setting(1.0, "Width of the running mean", "sums", "publish", ge=0.2, le=10)
+    uncertain_below_km: float = setting(2.0, "Lower levels are flagged: multipath blurs their heights", "publish", ge=0)
+
+    # Products
+    attributes: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], str] = setting(
+        {}, "Global attributes to add to the products, such as institution, creator_name and license", "publish"
+    )
+
+    @model_validator(mode="after")
+    def _trend_has_room(self) -> "Settings":
+        if self.trend_below_km < self.trend_above_km + 5:
+            raise ValueError("trend_below_km must be at least 5 km more than trend_above_km")
+        return self
+
+    def of_stage(self, stage: Literal["ingest", "sums", "pattern", "publish"]) -> dict[str, Any]:
+        """The settings that a stage's results depend on, as JSON values."""
+        names = {name for name in type(self).model_fields if stage in stages_of(name)}
+        return self.model_dump(mode="json", include=names)
+
+    def scientific(self) -> dict[str, Any]:
+        """Those that any result depends on, for provenance."""
+        return self.model_dump(mode="json", include={name for name in type(self).model_fields if stages_of(name)})
+
+    @property
+    def calibration(self) -> CalibrationOptions:
+        return CalibrationOptions(self.zero_height_km, self.trend_above_km, self.trend_below_km, self.smoothing_s)
+
+    @property
+    def pattern(self) -> PatternOptions:
+        return PatternOptions(self.pattern_method, self.pattern_cell_deg, self.pattern_knot_deg, self.pattern_reach_deg)
+
+    @property
+    def rain_classes(self) -> RainClasses:
+        return RainClasses(self.rain_free_mm_h, self.rain_free_tb_k, self.rain_classes_mm_h)
+
+
+def stages_of(name: str) -> list[str]:
+    extra: Any = Settings.model_fields[name].json_schema_extra
+    return list(extra["stages"])

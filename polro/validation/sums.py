@@ -1,0 +1,76 @@
+"""What one day adds to the validation statistics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from itertools import chain
+
+import numpy as np
+
+from polro.arrays import BoolArray, FloatArray, IntArray
+from polro.calibration.profile import HEIGHTS_KM, layer_mean_mm
+from polro.validation.classes import RainClasses
+
+TRANSMITTER_HEIGHT_KM = 3.0  # Padullés et al. 2020, figure 13
+
+
+@dataclass(frozen=True)
+class ValidationSums:
+    """Sums by class and height, then a few values for each event."""
+
+    classes: tuple[str, ...]
+    count: IntArray
+    total_mm: FloatArray
+    squares_mm2: FloatArray
+
+    transmitter: tuple[str, ...]
+    block: tuple[str, ...]
+    svn: IntArray
+    simulated: BoolArray
+    rain_mm_h: FloatArray
+    tb_k: FloatArray
+    member: BoolArray  # (events, classes)
+    layer_mean_mm: FloatArray
+    dphi_3km_mm: FloatArray
+
+    @property
+    def rain_free(self) -> BoolArray:
+        return self.member[:, 0]
+
+
+def validation_sums(columns: dict[str, np.ndarray], classes: RainClasses) -> ValidationSums:
+    """From a day's product variables. Rain-free events count with the pattern that has not seen them."""
+    rain, tb = columns["rain_mean_6km"].astype(float), columns["tb_min_6km"].astype(float)
+    member = classes.members(rain, tb)
+    dphi = np.where(member[0, :, None], columns["dphi_held_out"], columns["dphi"]).astype(float)
+    weight, known = member.astype(float), np.nan_to_num(dphi)
+    return ValidationSums(
+        classes=tuple(classes.names),
+        count=(weight @ np.isfinite(dphi)).astype(np.int64),
+        total_mm=weight @ known,
+        squares_mm2=weight @ known**2,
+        transmitter=tuple(map(str, columns["transmitter"])),
+        block=tuple(map(str, columns["block"])),
+        svn=columns["svn"].astype(np.int64),
+        simulated=columns["simulated"].astype(bool),
+        rain_mm_h=rain,
+        tb_k=tb,
+        member=member.T,
+        layer_mean_mm=np.array([layer_mean_mm(profile) for profile in dphi]),
+        dphi_3km_mm=dphi[:, np.searchsorted(HEIGHTS_KM, TRANSMITTER_HEIGHT_KM)],
+    )
+
+
+def add_days(days: Sequence[ValidationSums]) -> ValidationSums:
+    """Days that were published with other class limits count toward the classes that they had."""
+    classes = tuple(dict.fromkeys(chain.from_iterable(day.classes for day in days)))
+    places = [np.array([[name == own for own in day.classes] for name in classes]) for day in days]
+    added: dict = {"classes": classes}
+    for name in (field.name for field in fields(ValidationSums)[1:]):
+        values = [getattr(day, name) for day in days]
+        if name in ("count", "total_mm", "squares_mm2"):
+            added[name] = sum(place @ value for place, value in zip(places, values, strict=True))
+        elif name == "member":
+            added[name] = np.concatenate([value @ place.T for place, value in zip(places, values, strict=True)])
+        else:
+            added[name] = tuple(chain(*values)) if isinstance(values[0], tuple) else np.concatenate(values)
+    return ValidationSums(**added)

@@ -1,0 +1,34 @@
+"""`polro inspect`."""
+
+from typing import Annotated
+
+import typer
+
+from polro.errors import PolroError, Rejection
+from polro_cli import options
+from polro_cli.text import say
+
+
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A path or an s3:// URL.")],
+    config: options.Config = None,
+    assignments: options.Set = None,
+) -> None:
+    """Say what an input or product is, and how polro reads it. The status is 1 if it cannot be used."""
+    from polro.configuration import load_settings
+    from polro.formats.limits import MAX_ARCHIVE_BYTES
+    from polro.planning.decoding import decode
+    from polro.processing.inspection import inspect_file
+    from polro.store.location import normal_url, read_url
+
+    settings, url = load_settings(options.overrides_from(config, assignments)), normal_url(file)
+    in_store = settings.store is not None and url.startswith(f"{settings.store}/")
+    data = read_url(url, settings.store_endpoint if in_store else settings.source_endpoint, MAX_ARCHIVE_BYTES)
+    try:
+        usable, lines = decode(settings, inspect_file, data, file.strip().rpartition("/")[2], settings)
+    except Rejection as rejection:
+        raise PolroError(f"{file}: {rejection.reason}: {rejection.detail}") from None
+    say(file)
+    for line in lines:
+        say(line)
+    raise typer.Exit(0 if usable else 1)
