@@ -10,6 +10,7 @@ from typing import Any, get_origin
 from pydantic import ValidationError
 
 from polro.errors import UsageError
+from polro.formats.hints import Hints
 from polro.formats.text import decode_text
 from polro.settings import Settings
 
@@ -27,8 +28,18 @@ def _check_name(name: str, origin: str) -> None:
         raise UsageError(f"{origin}: unknown setting {name!r}; did you mean {spelled}?")
 
 
+def _check_hints(hints: Any, origin: str) -> None:
+    for name in set(hints) - Hints.model_fields.keys() if isinstance(hints, dict) else ():
+        if name in Settings.model_fields:
+            raise UsageError(f"{origin}: {name} belongs above the first [table]")
+        nearest = difflib.get_close_matches(name, Hints.model_fields, n=1, cutoff=0.0)[0]
+        raise UsageError(f"{origin}: unknown setting {name!r} in [polphs]; did you mean {nearest}?")
+
+
 def _from_text(name: str, value: Any, origin: str) -> Any:
     """Variables and flags are text: a list has commas, and a table is written as in TOML."""
+    if isinstance(value, bool) and Settings.model_fields[name].annotation is not bool:
+        raise UsageError(f"{origin}: {name} is not a yes or no")
     if not isinstance(value, str):
         return value
     if get_origin(Settings.model_fields[name].annotation) is tuple:
@@ -47,8 +58,7 @@ def _read_file() -> tuple[dict[str, Any], str]:
     if not named and not path.exists():
         return {}, str(path)
     try:
-        # Editors and web pages leave no-break spaces, which TOML refuses and nobody can see.
-        values = tomllib.loads(decode_text(path.read_bytes(), str(path)).replace("\N{NO-BREAK SPACE}", " "))
+        values = tomllib.loads(decode_text(path.read_bytes(), str(path)))
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
@@ -73,6 +83,7 @@ def load_settings(overrides: Mapping[str, Any] | None = None) -> Settings:
     for name, value, origin in layers:
         _check_name(name, origin)
         values[name], origins[name] = _from_text(name, value, origin), origin
+    _check_hints(values.get("polphs"), origins.get("polphs", ""))
     try:
         return Settings(**values)
     except ValidationError as error:

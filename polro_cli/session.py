@@ -26,7 +26,7 @@ def _check_server() -> None:
             )
 
 
-def _flush_prefect() -> None:
+def flush_prefect() -> None:
     """Logs and events are sent in the background, and must arrive before the server goes."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
@@ -50,7 +50,7 @@ class Session:
         try:
             return function(**parameters)
         finally:
-            _flush_prefect()
+            flush_prefect()
 
 
 @contextmanager

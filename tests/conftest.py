@@ -1,13 +1,49 @@
+"""Real servers on loopback, and one simulated archive with its store, shared by the whole suite."""
+
 import os
+import shutil
+import tempfile
+import uuid
+from datetime import date
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-os.environ.update(DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", AWS_EC2_METADATA_DISABLED="true")
+ACCESS_KEY, SECRET_KEY = "test-access-key", "test-secret-" + uuid.uuid4().hex
+DAYS = [date(2019, 6, 1), date(2019, 6, 2)]
+
+# No test may meet the developer's own settings, servers or cloud account.
+for variable in [name for name in os.environ if name.startswith(("POLRO_", "PREFECT_", "AWS_", "EARTHDATA_"))]:
+    del os.environ[variable]
+_HOME = tempfile.TemporaryDirectory(prefix="polro-tests-", ignore_cleanup_errors=True)
+os.environ.update(
+    DO_NOT_TRACK="1",
+    OMP_NUM_THREADS="1",
+    OPENBLAS_NUM_THREADS="1",
+    PREFECT_HOME=_HOME.name,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_SERVER_EPHEMERAL_ENABLED="false",
+    AWS_ACCESS_KEY_ID=ACCESS_KEY,
+    AWS_SECRET_ACCESS_KEY=SECRET_KEY,
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_ENDPOINT_URL="http://127.0.0.1:1",
+)
 
 settings.register_profile("polro", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("polro")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _away_from_the_checkout(tmp_path_factory):
+    """A polro.toml in the checkout is the developer's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("cwd"))
+        patch.setenv("PYTHONPATH", str(Path(__file__).resolve().parents[1]))  # workers run functions from tests too
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +52,74 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the sample data is not at ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """Flows that run in this process, and commands that it starts, report to this server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from polro_cli.session import flush_prefect
+    from polro_deployments.server import temporary_server
+
+    with temporary_server() as (variables, wait_until_ready), pytest.MonkeyPatch.context() as patch:
+        wait_until_ready()
+        patch.setenv("PREFECT_API_URL", variables["PREFECT_API_URL"])
+        with temporary_settings({PREFECT_API_URL: variables["PREFECT_API_URL"]}):
+            yield variables["PREFECT_API_URL"]
+            flush_prefect()
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    from polro_deployments.s3_server import S3Server
+
+    with S3Server(tmp_path_factory.mktemp("s3"), "polro-tests", ACCESS_KEY, SECRET_KEY) as server:
+        yield server
+
+
+@pytest.fixture
+def s3_url(s3_server):
+    """An empty prefix."""
+    return f"s3://{s3_server.bucket}/{uuid.uuid4().hex}"
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    """Two simulated days of 50 occultations. Do not change it: `own_archive` is a copy."""
+    from polro.simulation.archive import simulate_archive
+    from polro.simulation.scenario import Scenario
+
+    folder = tmp_path_factory.mktemp("archive")
+    simulate_archive(Scenario(events_per_day=50), DAYS, str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def run(prefect_server):
+    """Run the main flow in this process: run(source, store, days=DAYS, **settings)."""
+    from polro_flows.backfill import backfill
+
+    def run_flow(source, store, days=DAYS, **overrides):
+        return backfill(days[0], days[-1], overrides={"source": str(source), "store": str(store), **overrides})
+
+    return run_flow
+
+
+@pytest.fixture(scope="session")
+def store(archive, run, tmp_path_factory):
+    """The archive, processed with default settings. Do not change it: `own_store` is a copy."""
+    folder = tmp_path_factory.mktemp("store")
+    run(archive, folder)
+    return folder
+
+
+@pytest.fixture
+def own_archive(archive, tmp_path):
+    """Modification times are kept, so `own_store` is up to date with it."""
+    return Path(shutil.copytree(archive, tmp_path / "archive"))
+
+
+@pytest.fixture
+def own_store(store, tmp_path):
+    return Path(shutil.copytree(store, tmp_path / "store"))

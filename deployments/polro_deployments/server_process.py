@@ -1,9 +1,14 @@
 """The child's side of polro_deployments.server: Prefect's API on a socket that the parent opened."""
 
+import asyncio
 import os
 import socket
+import sqlite3
 import sys
 import threading
+from contextlib import closing, suppress
+from importlib.metadata import version
+from pathlib import Path
 
 
 def _exit_with_parent() -> None:
@@ -11,10 +16,44 @@ def _exit_with_parent() -> None:
     os._exit(0)
 
 
-def main() -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+def _copy_database(source: Path, target: Path) -> None:
+    """Whole or not at all. It fails if the source is missing, empty or damaged."""
+    partial = target.with_name(f"{target.name}.{os.getpid()}")
+    try:
+        with closing(sqlite3.connect(f"{source.as_uri()}?mode=ro", uri=True)) as old:
+            old.execute("SELECT * FROM alembic_version")
+            with closing(sqlite3.connect(partial)) as new:
+                old.backup(new)
+                new.execute("PRAGMA journal_mode=DELETE")
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+async def prepare_database(database: Path) -> None:
+    """Prefect's migrations take 10 s on an empty database, so an empty, migrated one is kept in the user's cache."""
+    from prefect.server.database import provide_database_interface
+
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser().absolute()
+    template = cache / "polro" / f"prefect-{version('prefect')}.db"
+    try:
+        _copy_database(template, database)
+    except (OSError, sqlite3.Error):
+        await provide_database_interface().create_db()
+        with suppress(OSError, sqlite3.Error):
+            template.parent.mkdir(parents=True, exist_ok=True)
+            _copy_database(database, template)
+
+
+async def _serve(listener: socket.socket) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=True, final=True)
-    uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([socket.socket(fileno=int(sys.argv[1]))])
+    await prepare_database(Path(os.environ["PREFECT_HOME"], "prefect.db"))
+    await uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="warning")).serve([listener])
+
+
+def main() -> None:
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    os.environ.update(PREFECT_API_DATABASE_MIGRATE_ON_START="false", PREFECT_API_BLOCKS_REGISTER_ON_START="false")
+    asyncio.run(_serve(socket.socket(fileno=int(sys.argv[1]))))

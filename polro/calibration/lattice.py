@@ -56,7 +56,9 @@ class Lattice:
         cell: IntArray = position.astype(np.int32)
         if self.degree == 0:
             return cell[:, None], np.ones((len(cell), 1))
-        return cell[:, None] + np.arange(4, dtype=np.int32), np.vander(position - cell, 4, increasing=True) @ _CUBIC.T
+        return np.add.outer(cell, np.arange(4, dtype=np.int32)), np.vander(
+            position - cell, 4, increasing=True
+        ) @ _CUBIC.T
 
     def basis(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> tuple[IntArray, FloatArray]:
         """For each direction, the coefficients that bear on it and their weights. Beyond the edge, the edge's."""

@@ -12,6 +12,7 @@ from polro.geometry.frames import dot, unit
 from polro.observations import Attitude, Orbit
 
 _LONGEST_ATTITUDE_GAP_S = 120.0
+_LARGEST_MANOEUVRE_DEG = 20.0  # PAZ's reach 4 degrees
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,16 @@ class Arrival:
     aft: bool  # whether the signal comes from behind the satellite, as in a setting occultation
 
 
-def nominal_direction(receiver: Orbit, transmitter: Orbit) -> FloatArray:
-    """Unit vectors to the transmitter in the body axes of a satellite that flies as designed."""
+def _nominal_axes(receiver: Orbit) -> FloatArray:
+    """Shape (samples, X Y or Z, inertial component)."""
     z = -unit(receiver.velocity_km_s)
     y = unit(np.cross(z, -receiver.position_km))
-    sight = unit(transmitter.position_km - receiver.position_km)
-    return np.stack([dot(sight, np.cross(y, z)), dot(sight, y), dot(sight, z)], axis=-1)
+    return np.stack([np.cross(y, z), y, z], axis=1)
+
+
+def nominal_direction(receiver: Orbit, transmitter: Orbit) -> FloatArray:
+    """Unit vectors to the transmitter in the body axes of a satellite that flies as designed."""
+    return dot(_nominal_axes(receiver), unit(transmitter.position_km - receiver.position_km)[:, None])
 
 
 def join_attitudes(parts: list[Attitude]) -> Attitude:
@@ -45,8 +50,12 @@ def attitude_around(attitude: Attitude, unix_s: float, margin_s: float) -> Attit
 
 def measured_direction(
     receiver: Orbit, transmitter: Orbit, unix_s: FloatArray, attitude: Attitude
-) -> FloatArray | None:
-    """The same in the measured body axes, or None if the attitude does not cover the samples."""
+) -> tuple[FloatArray, str] | None:
+    """The same in the measured body axes, and which of the file's axes they are: "XYZ", or with a reversed one "zYX".
+
+    Missions name their axes differently, so each of ours is the file's axis that lies nearest to its nominal
+    direction. None if the attitude does not cover the samples, or is too far from any such naming.
+    """
     from scipy.spatial.transform import Rotation, Slerp  # slow to import, and most runs have no attitude
 
     first = np.searchsorted(attitude.time_unix_s, unix_s.min(), side="right") - 1
@@ -56,9 +65,14 @@ def measured_direction(
     times = attitude.time_unix_s[first : last + 1]
     if np.diff(times).max() > _LONGEST_ATTITUDE_GAP_S:
         return None
-    turn = Slerp(times, Rotation.from_quat(attitude.quaternion[first : last + 1]))(unix_s)
-    sight: FloatArray = turn.apply(unit(transmitter.position_km - receiver.position_km), inverse=True)
-    return sight
+    to_inertial = Slerp(times, Rotation.from_quat(attitude.quaternion[first : last + 1]))(unix_s)
+    cosines = _nominal_axes(receiver) @ to_inertial.as_matrix()
+    naming = np.round(cosines[0])
+    if (cosines * naming).sum(axis=2).min() < np.cos(np.radians(_LARGEST_MANOEUVRE_DEG)) or np.abs(naming).sum() != 3:
+        return None
+    sight = to_inertial.apply(unit(transmitter.position_km - receiver.position_km), inverse=True)
+    names = "".join(("XYZ" if row.sum() > 0 else "xyz")[int(np.abs(row).argmax())] for row in naming)
+    return sight @ naming.T, names
 
 
 def arrival(direction: FloatArray) -> Arrival:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from polro.arrays import FloatArray
+from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
 from polro.geometry.abel import SCALE_HEIGHT_KM, abel_inversion
 from polro.geometry.medium import Medium
@@ -11,29 +12,33 @@ from polro.geometry.series import Window, descending
 from polro.observations import Atmosphere
 
 _DOPPLER_WINDOW_S = 0.5
-_SLIP_M = 0.04  # a step in the excess phase that its neighbours do not share; half a cycle is 0.095 m
 _IONOSPHERE_ONLY_KM = (55.0, 85.0)  # impact heights at which the air bends less than the ionosphere
 _HIGHEST_TRUSTED_KM = 42.0  # above this, single-frequency bending is mostly ionosphere and noise
 _LEVELS = 160
 _LEVEL_GROWTH = 6.0  # the top step over the bottom one, which is about 0.1 km
 
 
-def _excess_doppler_km_s(time_s: FloatArray, excess_phase_m: FloatArray) -> FloatArray:
+def _excess_doppler_km_s(time_s: FloatArray, excess_phase_m: FloatArray, slip_m: float) -> FloatArray:
     step_s = np.diff(time_s)
     rate = np.diff(excess_phase_m) / step_s
     typical = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(rate, 2, mode="reflect"), 5), axis=1)
-    rate = np.where(np.abs(rate - typical) * step_s > _SLIP_M, typical, rate)
+    slips = np.round((rate - typical) * step_s / slip_m)
+    # Across a gap the neighbours' rate says nothing about slips.
+    advance_m = rate * step_s - slip_m * np.where(step_s < 1.5 * np.median(step_s), slips, 0.0)
     middle_s = time_s[:-1] + 0.5 * step_s
     window = Window(middle_s, _DOPPLER_WINDOW_S)
     # Each mean stands at its samples' mean time, which keeps it unbiased at the ends and beside gaps.
-    at_s, mean = window.mean(middle_s), window.mean(rate)
+    span_s = window.sum(step_s)
+    at_s, mean = window.sum(middle_s * step_s) / span_s, window.sum(advance_m) / span_s
     # The last mean stands before the last sample. Held level from there, it would drop the lowest ray by 0.4 km.
     inner = np.searchsorted(at_s, at_s[-1] - _DOPPLER_WINDOW_S, side="right") - 1
     slope = (mean[-1] - mean[inner]) / (at_s[-1] - at_s[inner]) if inner >= 0 else 0.0
     return 1e-3 * (np.interp(time_s, at_s, mean) + slope * np.maximum(time_s - at_s[-1], 0.0))
 
 
-def impact_from_doppler_km(plane: Plane, time_s: FloatArray, excess_phase_m: FloatArray) -> FloatArray:
+def impact_from_doppler_km(
+    plane: Plane, time_s: FloatArray, excess_phase_m: FloatArray, frequency_hz: float
+) -> FloatArray:
     """The strictly falling impact parameter of a setting occultation.
 
     The optical path changes at a dtheta/dt + the sum over both satellites of sqrt(1 - a^2/r^2) dr/dt. The excess
@@ -42,7 +47,8 @@ def impact_from_doppler_km(plane: Plane, time_s: FloatArray, excess_phase_m: Flo
     known = np.isfinite(excess_phase_m)
     if known.sum() < 10:
         raise Rejection(Reason.TOO_SHORT, "the excess phase has almost no valid samples")
-    doppler = np.interp(time_s, time_s[known], _excess_doppler_km_s(time_s[known], excess_phase_m[known]))
+    half_cycle_m = 0.5e-3 * wavelength_mm(frequency_hz)
+    doppler = np.interp(time_s, time_s[known], _excess_doppler_km_s(time_s[known], excess_phase_m[known], half_cycle_m))
     radii = np.stack([plane.receiver_radius_km, plane.transmitter_radius_km])
     opening, climbing = np.gradient(plane.separation_rad, time_s), np.gradient(radii, time_s, axis=1)
 

@@ -71,7 +71,7 @@ def sound(occultation: Occultation, has_signal: BoolArray, profile: Atmosphere |
     derived = height is None or np.isfinite(height).sum() < _FEWEST_SAMPLES
     excess, impact = occultation.l1.excess_phase_m, None
     if excess is not None and (derived or profile is None):
-        impact = impact_from_doppler_km(plane, elapsed, excess[samples])
+        impact = impact_from_doppler_km(plane, elapsed, excess[samples], occultation.l1.frequency_hz)
     if profile is not None:
         atmosphere, source = profile, RefractivitySource.PROFILE
     elif impact is not None:

@@ -40,6 +40,7 @@ class Event:
     lowest_height_km: float
     transition_height_km: float
     frequencies_hz: tuple[float, ...]  # L1, and L2 where it is usable
+    frame: str  # of the angles: nominal, or attitude and the file's axes
     aft: bool
     rising: bool
     simulated: bool
@@ -62,10 +63,6 @@ class Event:
     @property
     def transmitter(self) -> str:
         return self.occultation_id.rpartition(".")[2]
-
-    @property
-    def frame(self) -> str:
-        return "attitude" if self.attitude_file else "nominal"
 
     def family(self, band: int = 0) -> str:
         """Events share a pattern only if they share antenna, frame and carrier, and are all real or all simulated."""

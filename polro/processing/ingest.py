@@ -12,6 +12,7 @@ from polro.calibration.slips import has_signal, largest_step_mm, repair_slips
 from polro.calibration.track import sample_weight, zero_level_mm
 from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
+from polro.formats.atmprf import read_atmprf, read_start_gps_s
 from polro.formats.polphs import read_polphs
 from polro.geometry.antenna import arrival, measured_direction, nominal_direction
 from polro.geometry.footprint import footprint
@@ -24,6 +25,7 @@ from polro.settings import Settings
 _TRANSITION_MARGIN_S = 1.0  # the change of tracking mode can itself slip half a cycle
 _JUMP_CYCLES = 0.35
 _GAP_S = 1.0
+_NOMINAL = "nominal"
 _RAY_STEP_KM, _HIGHEST_RAY_KM, _RAY_TOP_KM, _RAY_POINTS_PER_SIDE = 0.5, 15.0, 20.0, 16
 _POLAR_MARGIN_DEG = 5.0  # further than this beyond the limit no footprint is drawn: it might go round the pole
 
@@ -35,6 +37,7 @@ class Companions:
     profile: tuple[str, Atmosphere] | None = None
     model: tuple[str, Atmosphere] | None = None
     attitude: tuple[str, Attitude] | None = None
+    start_gps_s: float | None = None  # the profile's, which shows whether the polPhs calendar is in GPS time
 
 
 @dataclass(frozen=True)
@@ -69,15 +72,19 @@ def _repair(band: Band, usable: np.ndarray, sounding: Sounding, until_s: float, 
 
 
 def _direction(occultation: Occultation, sounding: Sounding, companions: Companions) -> tuple[FloatArray, str]:
+    """With the frame that it is in."""
     receiver, transmitter = (
         Orbit(orbit.position_km[sounding.samples], orbit.velocity_km_s[sounding.samples])
         for orbit in (occultation.receiver, occultation.transmitter)
     )
     if companions.attitude:
-        name, attitude = companions.attitude
-        if (direction := measured_direction(receiver, transmitter, sounding.fan.time_unix_s, attitude)) is not None:
-            return direction, name
-    return nominal_direction(receiver, transmitter), ""
+        measured = measured_direction(receiver, transmitter, sounding.fan.time_unix_s, companions.attitude[1])
+        if measured:
+            # Letter case cannot tell file names apart on every disk, so a reversed axis is marked with an m.
+            return measured[0], "attitude" + "".join(
+                axis if axis.isupper() else f"m{axis.upper()}" for axis in measured[1]
+            )
+    return nominal_direction(receiver, transmitter), _NOMINAL
 
 
 def _footprints(fan: RayFan, lat_deg: float, limit_deg: float) -> tuple[tuple[bytes | None, ...], bool]:
@@ -134,7 +141,9 @@ def make_event(
         except Rejection as rejection:
             notes.append(f"L2 is not used: {rejection}")
 
-    direction, attitude_file = _direction(occultation, sounding, companions)
+    direction, frame = _direction(occultation, sounding, companions)
+    if settings.attitude and frame == _NOMINAL:
+        notes.append("no usable attitude covers it, so its angles are nominal")
     angles = arrival(direction)
     place = fan.trace(fan.within(np.array([PLACE_RAY_KM])), top_km=0.0, points_per_side=1)
     lat, lon = float(place.lat_deg[0, 1]), float(place.lon_deg[0, 1])
@@ -149,7 +158,7 @@ def make_event(
         source_file=source_file,
         profile_file=companions.profile[0] if companions.profile else "",
         model_file=companions.model[0] if companions.model else "",
-        attitude_file=attitude_file,
+        attitude_file=companions.attitude[0] if companions.attitude and frame != _NOMINAL else "",
         start_unix_s=occultation.start_unix_s,
         time_unix_s=float(place.time_unix_s[0]),
         lat_deg=lat,
@@ -159,6 +168,7 @@ def make_event(
             np.nan if transition is None else float(np.interp(transition, elapsed, fan.height_km, np.nan, np.nan))
         ),
         frequencies_hz=tuple(band.frequency_hz for band in bands[: len(repaired)]),
+        frame=frame,
         aft=angles.aft,
         rising=sounding.rising,
         simulated=occultation.simulated,
@@ -195,8 +205,12 @@ def make_event(
     return event, series
 
 
+def read_profile(data: bytes) -> tuple[Atmosphere, float | None]:
+    return read_atmprf(data), read_start_gps_s(data)
+
+
 def ingest_file(data: bytes, key: str, companions: Companions, settings: Settings) -> tuple[Event, Series]:
-    occultation = read_polphs(data, key.rpartition("/")[2], settings.polphs)
+    occultation = read_polphs(data, key.rpartition("/")[2], settings.polphs, companions.start_gps_s)
     try:
         with np.errstate(all="ignore"):
             return make_event(occultation, key, companions, settings)

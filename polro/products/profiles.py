@@ -43,6 +43,8 @@ def _attributes(name: str, title: str, rows: Sequence[Row], provenance: Provenan
         "time_coverage_duration": f"PT{np.ptp(time):.0f}S",
         "geospatial_bounds": f"POLYGON (({corners}))" if len(rows) > 1 else f"POINT ({lat[0]:.4f} {lon[0]:.4f})",
         "geospatial_bounds_crs": "EPSG:4326",
+        "geospatial_bounds_vertical_crs": "EPSG:5714",
+        "time_coverage_resolution": "PT1S",
         "geospatial_lat_min": float(lat.min()),
         "geospatial_lat_max": float(lat.max()),
         "geospatial_lat_units": "degrees_north",
@@ -57,7 +59,8 @@ def _attributes(name: str, title: str, rows: Sequence[Row], provenance: Provenan
         "product_status": "provisional" if any(row["quality_flag"] & Quality.PROVISIONAL for row in rows) else "final",
         "fingerprint": provenance.fingerprint,
     }
-    unstated = dict.fromkeys(("institution", "creator_name", "publisher_name", "license"), "not stated")
+    parties = [f"{party}_{part}" for party in ("creator", "publisher") for part in ("name", "url", "email")]
+    unstated = dict.fromkeys(("institution", "license", *parties), "not stated")
     # The operator may add and restate, but not take away the word that the data is simulated.
     return own | unstated | dict(provenance.publisher) | {key: own[key] for key in ("title", "comment") if simulated}
 
@@ -97,5 +100,6 @@ def occultation_product(
         content.add(variable, ("sample_time",), series[variable.name])
     content.add(variables.RAY_TIME, ("ray",), series["ray_time"])
     for variable in variables.BY_RAY_POINT:
-        content.add(variable, ("ray", "point"), series[variable.name])
+        places = {} if "standard_name" in variable.extra else {"coordinates": "ray_time ray_lat ray_lon"}
+        content.add(variable, ("ray", "point"), series[variable.name], **places)
     return content.as_netcdf3()

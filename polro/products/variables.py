@@ -56,7 +56,8 @@ HEIGHT = Variable(
     "km",
     "tangent height above sea level",
     "coordinate",
-    {"standard_name": "altitude", "positive": "up", "axis": "Z"},
+    # CF checkers hold a coordinate of this name to this standard name. The surface meant is sea level.
+    {"standard_name": "height", "positive": "up", "axis": "Z", "comment": "Above sea level, also over land."},
 )
 
 PLACE = [

@@ -2,22 +2,20 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 from polro.errors import Reason, Rejection
-from polro.formats.atmprf import read_atmprf
+from polro.formats.cdaac_names import CdaacName, find_stamp
 from polro.formats.leoatt import read_leoatt
 from polro.formats.records import encode_records
 from polro.geometry.antenna import attitude_around, join_attitudes
-from polro.geometry.timescales import day_start_unix_s
 from polro.observations import Attitude
 from polro.planning.decoding import decode
 from polro.planning.inputs import DayInputs
 from polro.planning.places import attitude_of, source_of
 from polro.processing.colocate import PRODUCT_OF, request_for
 from polro.processing.events import Event, Rejected, Series
-from polro.processing.ingest import Companions, ingest_file
+from polro.processing.ingest import Companions, ingest_file, read_profile
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
@@ -25,10 +23,11 @@ from polro_tasks.gathering import Gathering, InputFile
 from polro_tasks.stage import BATCH, Job, report, stage_task
 
 R = TypeVar("R")
+Attitudes = list[tuple[InputFile, Attitude]]
 
 # A verdict on the occultation itself stands, whatever an older version of its file says.
 _VERDICTS = (Reason.PROVIDER_FLAG, Reason.REFRACTIVITY)
-_ATTITUDE_MARGIN_S = 2400.0  # either side of the minute in an occultation's name
+_ATTITUDE_MARGIN_S = 1200.0  # either side of the minute in an occultation's name
 
 
 def _newest_usable(
@@ -48,44 +47,47 @@ def _newest_usable(
     return None
 
 
-def _read_attitudes(
-    inputs: DayInputs, settings: Settings, gathering: Gathering
-) -> dict[str | None, tuple[str, Attitude]]:
-    """By receiver, or under None where the names give none. The day's and the next day's are joined."""
+def _read_attitudes(inputs: DayInputs, settings: Settings, gathering: Gathering) -> Attitudes:
     if location := attitude_of(settings):
         for entry in inputs.attitude:
             gathering.add(location, entry)
-    found: dict[str | None, list[tuple[str, Attitude]]] = {}
+    found = []
     for file in sorted(gathering.files, key=lambda file: (file.name.day, file.name.version, file.key)):
-        if file.name.kind == "leoAtt":
+        if file.name.kind == "leoAtt" and settings.attitude:
             try:
-                attitude = decode(settings, read_leoatt, file.read())
-                found.setdefault(file.name.receiver, []).append((file.key, attitude))
+                found.append((file, decode(settings, read_leoatt, file.read())))
             except Rejection as rejection:
                 gathering.rejected.append(file.rejected(rejection))
-    return {
-        receiver: (parts[0][0], join_attitudes([attitude for _, attitude in parts]))
-        for receiver, parts in found.items()
-    }
+    return found
+
+
+def _attitude_for(name: CdaacName, attitudes: Attitudes) -> tuple[str, Attitude] | None:
+    """The records around the occultation, from any number of files, under the name of the one that has most."""
+    stamp = find_stamp(name.occultation_id or "")
+    near = [
+        (file.key, attitude_around(attitude, stamp.minute.timestamp(), _ATTITUDE_MARGIN_S))
+        for file, attitude in attitudes
+        if stamp and file.name.receiver in (None, name.receiver)
+    ]
+    if not near:
+        return None
+    return max(near, key=lambda part: len(part[1].time_unix_s))[0], join_attitudes([part for _, part in near])
 
 
 def _ingest_one(
-    files: dict[str, list[InputFile]], attitudes: dict[str | None, tuple[str, Attitude]], settings: Settings
+    files: dict[str, list[InputFile]], attitudes: Attitudes, settings: Settings
 ) -> tuple[tuple[Event, Series] | None, list[Rejected]]:
     rejected: list[Rejected] = []
     profile, model = (
-        _newest_usable(files[kind], lambda file: decode(settings, read_atmprf, file.read()), rejected)
+        _newest_usable(files[kind], lambda file: decode(settings, read_profile, file.read()), rejected)
         for kind in ("atmPrf", "model")
     )
-    companions = Companions(profile, model)
-    if files["polPhs"]:
-        name = files["polPhs"][0].name
-        if attitude := attitudes.get(name.receiver) or attitudes.get(None):
-            hour, minute = map(int, str(name.occultation_id).split(".")[3:5])
-            near = attitude_around(
-                attitude[1], day_start_unix_s(name.day) + 3600 * hour + 60 * minute, _ATTITUDE_MARGIN_S
-            )
-            companions = replace(companions, attitude=(attitude[0], near))
+    companions = Companions(
+        profile=(profile[0], profile[1][0]) if profile else None,
+        model=(model[0], model[1][0]) if model else None,
+        attitude=_attitude_for(files["polPhs"][0].name, attitudes) if files["polPhs"] else None,
+        start_gps_s=profile[1][1] if profile else None,
+    )
     made = _newest_usable(
         files["polPhs"],
         lambda file: decode(settings, ingest_file, file.read(), file.key, companions, settings),

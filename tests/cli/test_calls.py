@@ -1,0 +1,68 @@
+import json
+
+import pytest
+
+from tests.support import polro
+
+DAY = ("--start", "2019-06-01")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("--source", "nowhere", "--store", "out", *DAY), "nowhere/paz does not exist"),
+        (("--source", ".", "--imerg", "rain", "--store", "out", *DAY), "rain does not exist"),
+        (("--source", ".", "--store", "paz/out", *DAY), "inside the source"),
+        (("--source", ".", *DAY), "no store is set"),
+        (("--source", ".", "--store", "out", *DAY, "--end", "2019-05-01"), "before the start"),
+        (("--source", ".", "--store", "out", "--start", "2019-02-30"), "'2019-02-30' is not a date"),
+        (("--source", ".", "--store", "out", *DAY, "--set", "max_faraday=3"), "did you mean max_faraday_deg?"),
+        (("--source", "s3://key:hunter2@bucket", "--store", "out", *DAY), "only a bucket and a prefix"),
+    ],
+)
+def test_a_wrong_call_says_so_in_one_line(tmp_path, arguments, words):
+    (tmp_path / "paz").mkdir()
+    result = polro("run", *arguments, cwd=tmp_path)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert words in result.stderr
+    assert "hunter2" not in result.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_store_of_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "paz").mkdir()
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/polro-store.json").write_text(json.dumps({"format": 99}))
+    result = polro("run", "--source", ".", "--store", "out", *DAY, cwd=tmp_path)
+    assert result.returncode == 1
+    assert "has format 99" in result.stderr
+
+
+def test_an_empty_day_is_no_failure_and_names_stay_text(tmp_path, prefect_server):
+    (tmp_path / "paz").mkdir()
+    (tmp_path / "paz/[red]\x1b[2Jcut.nc").write_bytes(b"CDF\x01\x00")
+    result = polro("run", "--source", ".", "--store", "out", *DAY, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "no occultations on 2019-06-01" in result.stdout
+    assert "[red]\\x1b[2Jcut.nc: unreadable" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("where", "pattern", "words"),
+    [
+        ("archive", "paz/*/polPhs*", "Ingest, without its atmPrf, gives"),
+        ("archive", "imerg/*/*/*/*", "IMERG"),
+        ("store", "products/daily/*/*", "dphi(profile, height) [mm]"),
+        ("store", "catalog/*/*", "polPhs: 50 published"),
+    ],
+)
+def test_inspect_says_what_a_file_is(request, where, pattern, words):
+    result = polro("inspect", sorted(request.getfixturevalue(where).glob(pattern))[0])
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert words in result.stdout
+
+
+def test_inspect_tells_a_useless_file_from_a_missing_one(tmp_path):
+    (tmp_path / "notes").write_text("hello")
+    assert polro("inspect", tmp_path / "notes").returncode == 1
+    assert polro("inspect", tmp_path / "absent").returncode == 2

@@ -1,0 +1,64 @@
+"""Looking at a store, and calling the command, as users do."""
+
+import os
+import subprocess
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from polro.store.location import Location
+
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+
+
+def polro(*arguments, cwd=None, timeout=300, **variables):
+    command = [SCRIPTS / "polro", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | variables, timeout=timeout)
+
+
+def profiles(store):
+    """Every daily product, indexed by occultation."""
+    days = [xr.load_dataset(path) for path in sorted(Path(store).glob("products/daily/*/*.nc"))]
+    return xr.concat(days, "profile", data_vars="all", coords="minimal").swap_dims(profile="occultation_id")
+
+
+def catalogue(store):
+    return pd.concat([pd.read_parquet(path) for path in sorted(Path(store).glob("catalog/**/*.parquet"))])
+
+
+def modified(folder):
+    return {str(p.relative_to(folder)): p.stat().st_mtime_ns for p in Path(folder).rglob("*") if p.is_file()}
+
+
+def flagged(data, name):
+    """By the file's own flag attributes."""
+    flag = data["quality_flag"]
+    return (flag.values & flag.flag_masks[flag.flag_meanings.split().index(name)]) != 0
+
+
+def copy_objects(source, target, folder=""):
+    """Between Locations or folders."""
+    source, target = (place if isinstance(place, Location) else Location(str(place)) for place in (source, target))
+    for entry in source.find(folder):
+        target.write(entry.key, source.read(entry.key))
+
+
+def assert_same_values(store, reference):
+    xr.testing.assert_equal(profiles(store), profiles(reference))
+
+
+def rms(values):
+    return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+def errors_against_truth(data, truth_files):
+    """dphi less the truth, and its stated uncertainty, from 2 to 10 km where both have a value."""
+    truth = pd.concat([pd.read_csv(path, index_col=0) for path in truth_files]).loc[data.occultation_id.values]
+    part = data.sel(height=slice(1.95, 10.05))
+    true = truth[[f"{height:.1f}" for height in part.height.values]].to_numpy(float)
+    both = np.isfinite(true) & np.isfinite(part.dphi.values)
+    assert both.sum() > 0.99 * np.isfinite(true).sum()
+    return (part.dphi.values - true)[both], part.dphi_uncertainty.values[both]
