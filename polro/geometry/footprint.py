@@ -6,7 +6,7 @@ import shapely
 from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.rays import RayFan
 
-_RAYS = 14
+_RAYS = 20
 _POINTS_PER_SIDE = 4
 _LEAST_WIDTH_DEG = 1e-4  # rays that lie in one vertical plane sweep a line, which must still touch cells
 
@@ -16,8 +16,11 @@ def footprint(fan: RayFan, top_km: float) -> shapely.Geometry | None:
     depth_km = top_km - fan.height_km[-1]
     if depth_km <= 0:
         return None
-    # A ray's length goes as the root of its depth, so these steps space the rays' ends evenly.
-    paths = fan.trace(fan.within(top_km - depth_km * np.linspace(0.0, 1.0, _RAYS) ** 2), top_km, _POINTS_PER_SIDE)
+    # Near the top the rays lengthen fast, as the root of their depth. Near the bottom they mostly drift, with time.
+    below = fan.height_km[fan.height_km < top_km]
+    progress = np.sqrt((top_km - below) / depth_km) + np.arange(1, len(below) + 1) / len(below)
+    tangents = np.interp(np.linspace(0.0, 2.0, _RAYS), np.append(0.0, progress), np.append(top_km, below))
+    paths = fan.trace(fan.within(tangents), top_km, _POINTS_PER_SIDE)
     points = np.stack([wrap_longitude_deg(paths.lon_deg, paths.lon_deg[0, 0]), paths.lat_deg], axis=-1)
     sweep = np.diff(points[:, _POINTS_PER_SIDE], axis=0)
     along = points[-1, -1] - points[-1, 0]
