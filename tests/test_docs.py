@@ -12,12 +12,12 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def missing(names, page):
-    text = (ROOT / "docs" / page).read_text()
+    text = "".join(path.read_text() for path in (ROOT / "docs").glob(page))
     return [name for name in names if f"`{name}`" not in text]
 
 
 def test_every_setting_is_described():
-    assert missing(Settings.model_fields, "settings.md") == []
+    assert missing(Settings.model_fields, "*.md") == []
 
 
 def test_every_variable_flag_and_reason_is_described():

@@ -8,8 +8,8 @@ from typing import Any
 from polro.configuration import load_settings
 from polro.planning.outcome import DayOutcome, DaysFailed, RunOutcome
 from polro.planning.places import check_sources, store_of
+from polro.planning.publishing import newest_models
 from polro.planning.references import load_references
-from polro.store.patterns import newest_patterns
 from polro_flows.fan_out import for_each_day
 from polro_tasks.day import find_inputs, finish_day, prepare_day
 from polro_tasks.pattern import refresh_patterns
@@ -30,7 +30,7 @@ def process_days(job: Job, days: list[date]) -> RunOutcome:
     _, errors = for_each_day("Ingest and co-locate", prepare_day, present)
 
     patterns = refresh_patterns(job)
-    newest = newest_patterns(store, job.settings.pattern_method)
+    newest = newest_models(store, job.settings)
     ready = {day: {"job": job, "day": day, "newest": newest, "imposed": {}} for day in days if day not in errors}
     outcomes, late_errors = for_each_day("Calibrate and publish", finish_day, ready)
     update_statistics(job)

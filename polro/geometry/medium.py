@@ -7,6 +7,7 @@ from polro.geometry.abel import SCALE_HEIGHT_KM
 from polro.observations import Atmosphere
 
 _HEIGHTS_KM = np.concatenate([np.arange(-2.0, 25.0, 0.05), np.arange(25.0, 200.1, 0.5)])
+_LOWEST_PART_KM = 0.5
 _LEAST_SLOPE = 0.1  # of n r against r. In a duct it turns negative, and no ray from space is tangent there.
 _SURFACE_REFRACTIVITY, _STANDARD_SCALE_KM = 315.0, 7.35  # ITU-R P.453's reference atmosphere
 
@@ -17,11 +18,14 @@ def standard_atmosphere() -> Atmosphere:
 
 
 def refractivity_at(atmosphere: Atmosphere, height_km: FloatArray) -> FloatArray:
-    """Interpolated in the logarithm, and continued exponentially beyond either end."""
+    """Interpolated in the logarithm, and continued exponentially: upward as dry air, downward as its lowest part."""
     positive = atmosphere.refractivity > 0
     known_km = atmosphere.height_km[positive]
-    log = np.interp(height_km, known_km, np.log(atmosphere.refractivity[positive]))
-    return np.exp(log - (height_km - np.clip(height_km, known_km[0], known_km[-1])) / SCALE_HEIGHT_KM)
+    logs = np.log(atmosphere.refractivity[positive])
+    lapse = (logs[0] - np.interp(known_km[0] + _LOWEST_PART_KM, known_km, logs)) / _LOWEST_PART_KM
+    lapse = np.clip(lapse, 0.5 / SCALE_HEIGHT_KM, 2.0 / SCALE_HEIGHT_KM)
+    below, above = np.maximum(known_km[0] - height_km, 0.0), np.maximum(height_km - known_km[-1], 0.0)
+    return np.exp(np.interp(height_km, known_km, logs) + lapse * below - above / SCALE_HEIGHT_KM)
 
 
 class Medium:

@@ -1,7 +1,7 @@
 """What each stage depends on. A stage runs when this differs from its manifest."""
 
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import date
 
 from polro.formats.space_weather import FluxValue, solar_flux_on
 from polro.planning.inputs import DayInputs, GranuleFile
@@ -11,7 +11,7 @@ from polro.settings import Settings
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
-from polro.store.manifests import Manifest, Uses, digest_of, read_manifest, why_due
+from polro.store.manifests import Manifest, Uses, read_manifest, why_due
 
 # Raise a number when a change to the stage alters its results. Days are then done again as they are next run.
 ALGORITHM = {
@@ -35,7 +35,7 @@ def read_manifests(store: Location, day: date, stages: tuple[str, ...]) -> dict[
     return {stage: manifest for stage in stages if (manifest := read_manifest(store, stage, day))}
 
 
-def _upstream(done: Manifests, *stages: str) -> dict[str, str]:
+def upstream_digests(done: Manifests, *stages: str) -> dict[str, str]:
     return {stage: done[stage].digest for stage in stages}
 
 
@@ -58,8 +58,8 @@ def preparation_uses(
         attitude = [entry._replace(key=f"attitude:{entry.key}") for entry in inputs.attitude]
         return uses | {"settings": settings.of_stage("ingest"), "inputs": [*sorted(inputs.occultations), *attitude]}
     if stage == "sums":
-        return uses | {"settings": settings.of_stage("sums"), "upstream": _upstream(done, *COLOCATED)}
-    uses["upstream"] = _upstream(done, "ingest")
+        return uses | {"settings": settings.of_stage("sums"), "upstream": upstream_digests(done, *COLOCATED)}
+    uses["upstream"] = upstream_digests(done, "ingest")
     if stage == "ionosphere":
         flux = solar_flux(inputs.day, references)
         return uses | {"solar flux": [flux.f107_sfu, flux.extrapolated]}
@@ -85,50 +85,9 @@ def preparation_due(
 def is_colocated(manifests: Manifests) -> bool:
     """Whether ingest and all co-locations are complete, and belong together."""
     return all(stage in manifests and manifests[stage].complete for stage in COLOCATED) and all(
-        manifests[stage].uses["upstream"] == _upstream(manifests, "ingest") for stage in COLOCATED[1:]
+        manifests[stage].uses["upstream"] == upstream_digests(manifests, "ingest") for stage in COLOCATED[1:]
     )
-
-
-def publish_uses(
-    day: date,
-    manifests: Manifests,
-    newest: Mapping[str, str],
-    imposed: Mapping[str, str],
-    settings: Settings,
-    references: References,
-) -> Uses:
-    """A day keeps its patterns until its inputs change or others are imposed. Patterns are given as ids by family."""
-    summary, last = manifests["ingest"].summary, manifests.get("publish")
-    uses: Uses = {
-        "algorithm": ALGORITHM["publish"],
-        "settings": settings.of_stage("publish"),
-        "upstream": _upstream(manifests, *COLOCATED),
-        "transmitters": digest_of([references.transmitters.lookup(name, day) for name in summary["transmitters"]]),
-    }
-    keeps = (
-        last is not None
-        and last.uses["upstream"] == uses["upstream"]
-        and last.uses["settings"]["pattern_method"] == settings.pattern_method
-    )
-    chosen = {**newest, **(last.uses["patterns"] if last and keeps else {}), **imposed}
-    return uses | {"patterns": {family: chosen[family] for family in summary["families"] if family in chosen}}
 
 
 def dated(entries: list[Entry]) -> dict[date, Entry]:
     return {day: entry for entry in entries if (day := keys.day_of(entry.key))}
-
-
-def training_days(store: Location, settings: Settings) -> dict[date, Entry]:
-    """The sums that a pattern learns from: those of the window that ends on the newest day that has any."""
-    sums = dated(store.find(keys.PATTERN_SUMS))
-    newest = max(sums, default=date.min)
-    return {day: entry for day, entry in sums.items() if newest - day < timedelta(settings.pattern_window_days)}
-
-
-def pattern_uses(training: Mapping[date, Entry], settings: Settings) -> Uses:
-    chosen = settings.of_stage("pattern") | {"pattern_min_events": settings.pattern_min_events}
-    return {"algorithm": ALGORITHM["pattern"], "settings": chosen, "inputs": list(training.values())}
-
-
-def statistics_uses(sums: Mapping[date, Entry]) -> Uses:
-    return {"algorithm": ALGORITHM["statistics"], "inputs": list(sums.values())}

@@ -6,7 +6,8 @@ from datetime import date
 from polro.errors import PolroError
 from polro.planning.inputs import DayInputs, Discovery, discover
 from polro.planning.outcome import DayOutcome
-from polro.planning.rules import COLOCATED, PREPARATION, is_colocated, preparation_uses, publish_uses, read_manifests
+from polro.planning.publishing import publish_uses
+from polro.planning.rules import COLOCATED, PREPARATION, is_colocated, preparation_uses, read_manifests
 from polro.products.catalog import catalog
 from polro.store import keys
 from polro.store.manifests import why_due

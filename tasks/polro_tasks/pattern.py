@@ -5,7 +5,7 @@ from datetime import date
 
 from polro.errors import PolroError
 from polro.formats.records import decode_records, encode_records
-from polro.planning.rules import pattern_uses, training_days
+from polro.planning.training import pattern_uses, training_days
 from polro.processing.events import FamilySums, Surroundings
 from polro.processing.patterns import batch_sums, by_family, is_candidate, refresh_family
 from polro.store import keys

@@ -4,7 +4,8 @@ from collections import Counter
 from datetime import date
 
 from polro.formats.records import decode_records
-from polro.planning.rules import COLOCATED, Manifests, dated, statistics_uses
+from polro.planning.publishing import statistics_uses
+from polro.planning.rules import COLOCATED, Manifests, dated
 from polro.processing.events import Rejected, Surroundings
 from polro.processing.publish import Publication, awaits, day_files, publish_batch
 from polro.products.profiles import Row

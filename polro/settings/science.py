@@ -1,50 +1,16 @@
-"""Every setting, with its default and its meaning. polro.configuration reads them from flags, variables and a file."""
+"""The settings that the products' values depend on."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from polro.calibration.options import CalibrationOptions, PatternMethod, PatternOptions
 from polro.formats.hints import Hints
-from polro.store.location import normal_url
+from polro.settings.fields import setting
 from polro.validation.classes import RainClasses
 
-Url = Annotated[str, AfterValidator(normal_url)]
 
-
-def _endpoint(text: str) -> str:
-    if not text.startswith(("http://", "https://")) or "@" in text or "?" in text:
-        raise ValueError("an endpoint is http://HOST:PORT or https://HOST, with no keys in it")
-    return text
-
-
-Endpoint = Annotated[str, AfterValidator(_endpoint)]
-
-
-def setting(default: Any, description: str, *stages: str, **limits: Any) -> Any:
-    """A field, with the stages whose results depend on it."""
-    return Field(default=default, description=description, json_schema_extra={"stages": list(stages)}, **limits)
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
-
-    # Where things are
-    source: Url | None = setting(None, "Folder or s3:// URL that holds paz/, imerg/ and mergir/")
-    paz: Url | None = setting(None, "Occultations, instead of SOURCE/paz")
-    imerg: Url | None = setting(None, "IMERG granules, instead of SOURCE/imerg")
-    mergir: Url | None = setting(None, "IR granules, instead of SOURCE/mergir")
-    store: Url | None = setting(None, "Folder or s3:// URL for the products and all state")
-    attitude: Url | None = setting(None, "leoAtt files. Without them the satellite is taken to fly as designed")
-    space_weather: Url | None = setting(None, "A CelesTrak space weather file, for the 81-day mean F10.7")
-    transmitter_table: Url | None = setting(None, "A table of PRN, SVN and block, instead of the built-in one")
-    source_endpoint: Endpoint | None = setting(None, "S3 endpoint of the inputs")
-    store_endpoint: Endpoint | None = setting(None, "S3 endpoint of the store")
-
-    # How the work is run
-    workers: int | None = setting(None, "Worker processes; by default one for each core", ge=1, le=1024)
-    file_time_limit_s: float = setting(120.0, "Time that decoding one file may take before it is rejected", gt=0)
-
+class ScienceSettings(BaseModel):
     # Ingest
     polphs: Hints = setting(Hints(), "Names and units of polPhs variables that are not recognised", "ingest")
     min_snr: float = setting(10.0, "Samples of a lower combined SNR, in V/V, are left out", "ingest", ge=0)
@@ -101,19 +67,10 @@ class Settings(BaseModel):
     )
 
     @model_validator(mode="after")
-    def _trend_has_room(self) -> "Settings":
+    def _trend_has_room(self) -> Self:
         if self.trend_below_km < self.trend_above_km + 5:
             raise ValueError("trend_below_km must be at least 5 km more than trend_above_km")
         return self
-
-    def of_stage(self, stage: Literal["ingest", "sums", "pattern", "publish"]) -> dict[str, Any]:
-        """The settings that a stage's results depend on, as JSON values."""
-        names = {name for name in type(self).model_fields if stage in stages_of(name)}
-        return self.model_dump(mode="json", include=names)
-
-    def scientific(self) -> dict[str, Any]:
-        """Those that any result depends on, for provenance."""
-        return self.model_dump(mode="json", include={name for name in type(self).model_fields if stages_of(name)})
 
     @property
     def calibration(self) -> CalibrationOptions:
@@ -126,8 +83,3 @@ class Settings(BaseModel):
     @property
     def rain_classes(self) -> RainClasses:
         return RainClasses(self.rain_free_mm_h, self.rain_free_tb_k, self.rain_classes_mm_h)
-
-
-def stages_of(name: str) -> list[str]:
-    extra: Any = Settings.model_fields[name].json_schema_extra
-    return list(extra["stages"])
