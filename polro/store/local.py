@@ -2,11 +2,13 @@
 
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 from polro.store.entry import Entry, Listing
 
 _PARTIAL = ".polro-partial-"
+_SWEEPS_SURVIVED = 10
 
 
 class LocalFolder:
@@ -62,6 +64,12 @@ class LocalFolder:
     def write(self, key: str, data: bytes, exclusive: bool) -> None:
         path = self.root / key
         path.parent.mkdir(parents=True, exist_ok=True)
+        for _ in range(_SWEEPS_SURVIVED):
+            with suppress(FileNotFoundError):  # a sweep of the folder took the partial file
+                return self._write_beside(path, data, exclusive)
+        return self._write_beside(path, data, exclusive)
+
+    def _write_beside(self, path: Path, data: bytes, exclusive: bool) -> None:
         partial = path.with_name(_PARTIAL + uuid.uuid4().hex)
         try:
             with partial.open("wb") as file:
@@ -77,3 +85,11 @@ class LocalFolder:
 
     def delete(self, key: str) -> None:
         (self.root / key).unlink(missing_ok=True)
+
+    def sweep(self, folder: str) -> int:
+        removed = 0
+        for path in (self.root / folder).rglob(f"{_PARTIAL}*"):
+            with suppress(FileNotFoundError):  # its writer has just finished
+                path.unlink()
+                removed += 1
+        return removed

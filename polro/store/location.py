@@ -18,6 +18,7 @@ class _Backend(Protocol):
     def read(self, key: str, start: int | None, stop: int | None) -> bytes: ...
     def write(self, key: str, data: bytes, exclusive: bool) -> None: ...
     def delete(self, key: str) -> None: ...
+    def sweep(self, folder: str) -> int: ...
 
 
 def normal_url(text: str) -> str:
@@ -115,6 +116,11 @@ class Location:
     def delete(self, key: str) -> None:
         with self._attempt("delete", key):
             self._backend.delete(key)
+
+    def sweep(self, folder: str) -> int:
+        """Remove what killed writes left beneath a folder, and count it. A live write that is hit starts again."""
+        with self._attempt("clean", folder):
+            return self._backend.sweep(folder)
 
 
 def read_url(url: str, endpoint: str | None = None, limit_bytes: int = 64 << 20) -> bytes:

@@ -52,3 +52,6 @@ class S3Prefix:
 
     def delete(self, key: str) -> None:
         self._call("delete_object", Key=self.prefix + key)
+
+    def sweep(self, folder: str) -> int:
+        return 0  # an object is sent in one request, and a broken request leaves nothing
