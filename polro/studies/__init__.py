@@ -1,0 +1,1 @@
+"""Experiments that repeat the results of the papers."""
