@@ -1,0 +1,1 @@
+"""Quality checks on the published days, and their results in the store."""
