@@ -1,0 +1,117 @@
+"""The forward operator: the phase that a field of Kdp or rain gives along traced rays (An et al. 2016, eq. 3).
+
+Rays are arrays of shape (rays, points), as in RayPaths: tens of km between points, and one of them the tangent point.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from polro.arrays import BoolArray, FloatArray, IntArray
+from polro.colocation.field import Field
+from polro.colocation.point_values import values_at
+from polro.geometry.frames import from_geodetic, length, to_geodetic
+from polro.physics.kdp import kdp_mm_per_km
+
+KdpAt = Callable[[FloatArray, FloatArray, FloatArray], FloatArray]  # mm/km at latitudes, longitudes and heights in km
+
+_RAIN_STEP_KM = 1.0  # a tenth of an IMERG cell
+
+
+class PathPhase(NamedTuple):
+    """One value for each ray. A ray that stays above the top has 0 for both, and one with a NaN point has NaN."""
+
+    dphi_mm: FloatArray  # NaN if the field is unknown anywhere on the path
+    path_km: FloatArray  # the length below the top, wet or dry
+
+
+def phase_through_rain(
+    lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, rain: Field, top_km: float, dsd: str = "gamma"
+) -> PathPhase:
+    """The phase at L1 if each cell's surface rain, in mm/h, fills its column up to the top.
+
+    A cell that is missing, beyond the grid or outside the model's 0 to 150 mm/h is unknown. It raises nothing.
+    """
+
+    def kdp_at(lat: FloatArray, lon: FloatArray, _height: FloatArray) -> FloatArray:
+        return kdp_mm_per_km(values_at(rain, lat, lon), dsd=dsd, out_of_range="nan")
+
+    return phase_along_rays(lat_deg, lon_deg, height_km, kdp_at, top_km, _RAIN_STEP_KM)
+
+
+def phase_along_rays(
+    lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, kdp_at: KdpAt, top_km: float, step_km: float
+) -> PathPhase:
+    """The integral of Kdp over the part of each ray below a top, by the midpoint rule.
+
+    Each ray is cut exactly at the top, so the step matters only for the field's own structure.
+    `kdp_at` is called at most once, with flat arrays and longitudes from -180 to 180.
+    """
+    known, pieces = _pieces_below(lat_deg, lon_deg, height_km, top_km)
+    steps = np.ceil(pieces.length_km / step_km).astype(np.intp)
+    piece = np.repeat(np.arange(steps.size), steps)
+    along = (np.arange(piece.size) - (np.cumsum(steps) - steps)[piece] + 0.5) / steps[piece]
+    weighted = np.zeros(0)
+    if piece.size:
+        lat, lon, _ = to_geodetic(pieces.start_km[piece] + along[:, None] * pieces.span_km[piece])
+        low, slope, bow = pieces.height_km[:, piece]
+        weighted = kdp_at(lat, lon, low + along * (slope + along * bow)) * (pieces.length_km / steps)[piece]
+    dphi_mm = np.bincount(pieces.ray[piece], weighted, known.size)
+    return PathPhase(np.where(known, dphi_mm, np.nan), _lengths_km(known, pieces))
+
+
+def path_below_km(lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, top_km: float) -> FloatArray:
+    """The length of each ray below a top, for which no field is needed."""
+    return _lengths_km(*_pieces_below(lat_deg, lon_deg, height_km, top_km))
+
+
+class _Pieces(NamedTuple):
+    """Stretches between a ray's points, each from its lower end upward to the next point or the top."""
+
+    ray: IntArray
+    start_km: FloatArray  # (pieces, 3), Earth-fixed, which has no date line and no pole
+    span_km: FloatArray
+    length_km: FloatArray
+    height_km: FloatArray  # (3, pieces): a + b t + c t^2, for t from 0 to 1
+
+
+def _lengths_km(known: BoolArray, pieces: _Pieces) -> FloatArray:
+    return np.where(known, np.bincount(pieces.ray, pieces.length_km, known.size), np.nan)
+
+
+def _pieces_below(
+    lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, top_km: float
+) -> tuple[BoolArray, _Pieces]:
+    """Which rays are known, and their pieces. Height is a parabola in distance: a line would misplace a low top."""
+    rays = np.array([lat_deg, lon_deg, height_km], dtype=float)
+    known = np.isfinite(rays).all(axis=(0, 2)) & (not np.isnan(top_km))
+    low_enough = np.flatnonzero(known & (rays[2] < top_km).any(axis=1))
+    lat, lon, height = rays[:, low_enough]
+    position = from_geodetic(lat, lon, height)
+    chord = length(np.diff(position, axis=1))
+    bow = _bows_km(height, chord)
+
+    ray, first = np.nonzero((np.minimum(height[:, :-1], height[:, 1:]) < top_km) & (chord > 0))
+    rises = height[ray, first + 1] >= height[ray, first]
+    lower, upper = (ray, first + ~rises), (ray, first + rises)
+    rise, room = height[upper] - height[lower], top_km - height[lower]
+    bow = np.clip(bow[ray, first], -rise, rise)  # so that no piece dips below its lower end
+    slope = rise - bow
+
+    share = np.ones(ray.size)
+    cut = room < rise
+    share[cut] = 2 * room[cut] / (slope[cut] + np.sqrt(slope[cut] ** 2 + 4 * bow[cut] * room[cut]))
+    span = share[:, None] * (position[upper] - position[lower])
+    parabola = np.array([height[lower], share * slope, share**2 * bow])
+    return known, _Pieces(low_enough[ray], position[lower], span, share * chord[ray, first], parabola)
+
+
+def _bows_km(height_km: FloatArray, chord_km: FloatArray) -> FloatArray:
+    """The t^2 term of the height on each stretch, from the second differences at its two ends."""
+    if chord_km.shape[1] < 2:
+        return np.zeros_like(chord_km)
+    chord_km = np.maximum(chord_km, 1e-6)
+    second = np.diff(np.diff(height_km, axis=1) / chord_km, axis=1) / (chord_km[:, :-1] + chord_km[:, 1:])
+    second = np.hstack([second[:, :1], second, second[:, -1:]])
+    return (second[:, :-1] + second[:, 1:]) / 2 * chord_km**2

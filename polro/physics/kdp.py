@@ -1,0 +1,121 @@
+"""The specific differential phase of rain at L band, and its inverse (An et al. 2016, section 2)."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polro.arrays import FloatArray
+from polro.constants import L1_HZ
+from polro.errors import UsageError
+from polro.physics.permittivity import WATER_TEMPERATURES_C, water_permittivity
+from polro.physics.raindrops import SIZE_DISTRIBUTIONS, axis_ratio, drop_counts
+from polro.physics.ranges import OutOfRange, as_numbers, number_within, without
+from polro.physics.spheroids import anisotropy, kdp_of_particles_mm_per_km
+
+DISTRIBUTIONS = tuple(SIZE_DISTRIBUTIONS)
+HEAVIEST_RAIN_MM_H = 150.0
+
+# Where each distribution gives way to a power law. At 0.1 mm/h the Weibull fit holds three times the stated rain.
+_LIGHTEST_RAIN_MM_H = dict.fromkeys(DISTRIBUTIONS, 0.01) | {"weibull": 1.0}
+_FREQUENCIES_HZ = (1e9, 2e9)  # above L band the largest drops are no Rayleigh scatterers
+_CANTING_SD_DEG = (0.0, 20.0)  # eq. 4 has the first order of exp(-2 sigma^2), which is 3.5% short at 20 degrees
+
+
+def kdp_mm_per_km(
+    rain_mm_h: ArrayLike,
+    *,
+    dsd: str = "gamma",
+    frequency_hz: float = L1_HZ,
+    temperature_c: float = 20.0,
+    canting_sd_deg: float = 0.0,
+    elevation_deg: float = 0.0,
+    out_of_range: OutOfRange = "raise",
+) -> FloatArray:
+    """Phase delay of H over V in mm per km of rain, by Rayleigh scattering on oblate drops. It is positive.
+
+    Kdp = lambda^2 / (2 pi) (1 - 2 sigma^2) cos^2(elevation) integral Re(f_h - f_v) N(r) dr (An et al. 2016, eq. 4).
+
+    rain_mm_h: any shape, from 0 to 150. NaN and masked values give NaN, and 0 gives 0.
+    dsd: the drop size distribution: "exponential", "gamma", "lognormal" or "weibull".
+    frequency_hz: from 1e9 to 2e9.
+    temperature_c: of the drops, from -20 to 50.
+    canting_sd_deg: sigma, the deviation of the drops' tilt about the vertical, from 0 to 20.
+    elevation_deg: of the ray above the horizontal, from -90 to 90.
+    out_of_range: rain outside the model raises UsageError, or with "nan" gives NaN. A wrong option always raises.
+    """
+    log_rain, log_kdp = _curve(dsd, frequency_hz, temperature_c)
+    factor = _orientation_factor(canting_sd_deg, elevation_deg)
+    rain = as_numbers(rain_mm_h, "rain rate")
+    message = f"the rain rate is {{}} mm/h, outside the model's 0 to {HEAVIEST_RAIN_MM_H:g} mm/h"
+    rain = without(rain, (rain < 0) | (rain > HEAVIEST_RAIN_MM_H), out_of_range, message)
+    return factor * _along_curve(rain, log_rain, log_kdp)
+
+
+def equivalent_rain_mm_h(
+    dphi_mm: ArrayLike,
+    path_km: ArrayLike,
+    *,
+    dsd: str = "gamma",
+    frequency_hz: float = L1_HZ,
+    temperature_c: float = 20.0,
+    canting_sd_deg: float = 0.0,
+    elevation_deg: float = 0.0,
+    out_of_range: OutOfRange = "raise",
+) -> FloatArray:
+    """The uniform rain that would give a phase over a path: the inverse of `kdp_mm_per_km`, with the same options.
+
+    It is an equivalent and no measurement of rain: snow and ice add phase, and uneven rain gives more than its mean.
+    Outside the model are a negative phase, a path that is not above 0, and more phase than 150 mm/h gives.
+    They raise UsageError, or give NaN with out_of_range="nan". NaN in either input gives NaN.
+    """
+    log_rain, log_kdp = _curve(dsd, frequency_hz, temperature_c)
+    factor = _orientation_factor(canting_sd_deg, elevation_deg)
+    if factor == 0:
+        raise UsageError("a vertical ray sees round drops, so its phase tells nothing of the rain")
+    dphi, path = as_numbers(dphi_mm, "phase"), as_numbers(path_km, "path length")
+    dphi = without(dphi, dphi < 0, out_of_range, "the phase is {} mm, but rain gives no negative phase")
+    message = "the path length is {} km, but it must be finite and above 0"
+    path = without(path, (path <= 0) | np.isinf(path), out_of_range, message)
+    with np.errstate(over="ignore"):
+        kdp = np.asarray(dphi / path)
+    most = factor * np.exp(log_kdp[-1])
+    message = (
+        f"the phase amounts to {{}} mm/km, more than the {most:.4g} mm/km "
+        f"of the model's heaviest rain, {HEAVIEST_RAIN_MM_H:g} mm/h"
+    )
+    kdp = without(kdp, kdp > most * (1 + 1e-9), out_of_range, message)
+    return np.minimum(_along_curve(kdp / factor, log_kdp, log_rain), HEAVIEST_RAIN_MM_H)
+
+
+def _orientation_factor(canting_sd_deg: float, elevation_deg: float) -> float:
+    canting = np.radians(number_within(canting_sd_deg, "deviation of the canting angle", _CANTING_SD_DEG, "degrees"))
+    elevation = np.radians(number_within(elevation_deg, "elevation", (-90.0, 90.0), "degrees"))
+    return float((1 - 2 * canting**2) * (1 - np.sin(elevation) ** 2))
+
+
+def _curve(dsd: str, frequency_hz: float, temperature_c: float) -> tuple[FloatArray, FloatArray]:
+    if dsd not in DISTRIBUTIONS:
+        raise UsageError(f"{dsd!r} is no drop size distribution; choose from {', '.join(DISTRIBUTIONS)}")
+    frequency_hz = number_within(frequency_hz, "frequency", _FREQUENCIES_HZ, "Hz")
+    temperature_c = number_within(temperature_c, "temperature", WATER_TEMPERATURES_C, "C")
+    return _tabulate(dsd, water_permittivity(frequency_hz, temperature_c))
+
+
+@lru_cache(maxsize=64)
+def _tabulate(dsd: str, permittivity: complex) -> tuple[FloatArray, FloatArray]:
+    """ln R and ln Kdp. The curve is nearly straight, so these nodes interpolate it within 1e-4."""
+    rain_mm_h = np.geomspace(_LIGHTEST_RAIN_MM_H[dsd], HEAVIEST_RAIN_MM_H, 128)
+    radius_mm, count = drop_counts(rain_mm_h, dsd)
+    h_minus_v = anisotropy(permittivity, axis_ratio(radius_mm))
+    return np.log(rain_mm_h), np.log(kdp_of_particles_mm_per_km(4 / 3 * np.pi * radius_mm**3, h_minus_v, count))
+
+
+def _along_curve(x: FloatArray, log_x: FloatArray, log_y: FloatArray) -> FloatArray:
+    """Interpolated in logarithms, and below the first node continued to 0 as a power law of the curve's mean slope."""
+    y = np.where(np.isnan(x), np.nan, 0.0)
+    positive = x > 0
+    log = np.log(x[positive])
+    exponent = (log_y[-1] - log_y[0]) / (log_x[-1] - log_x[0])
+    y[positive] = np.exp(np.interp(log, log_x, log_y) + exponent * np.minimum(log - log_x[0], 0.0))
+    return y

@@ -1,0 +1,41 @@
+"""Rayleigh scattering by spheroids (Bohren and Huffman 1983, sections 5.3 and 5.4).
+
+An aspect ratio is the length along the axis of symmetry over the width across it: below 1 oblate, above 1 prolate.
+A polarisability is per unit volume, so the forward amplitude is f = k^2 V chi / (4 pi).
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polro.arrays import ComplexArray, FloatArray
+
+
+def depolarisation_factors(aspect_ratio: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    """For a field across the axis of symmetry, and along it. Both are 1/3 for a sphere."""
+    g2 = np.asarray(aspect_ratio, dtype=float) ** -2 - 1
+    round_ = np.abs(g2) < 1e-4  # where the closed form cancels, its series takes over
+    safe = np.where(round_, 1.0, g2)
+    g = np.sqrt(safe.astype(complex))  # imaginary when prolate, which turns arctan into artanh
+    along = np.where(round_, (1 + g2) * (1 / 3 - g2 / 5), (1 + safe) / safe * (1 - (np.arctan(g) / g).real))
+    return (1 - along) / 2, along
+
+
+def polarisability(permittivity: ArrayLike, factor: ArrayLike) -> ComplexArray:
+    """chi = (eps - 1) / (1 + L (eps - 1)), for a depolarisation factor L."""
+    contrast = np.asarray(permittivity, dtype=complex) - 1
+    return contrast / (1 + np.asarray(factor) * contrast)
+
+
+def anisotropy(permittivity: complex, aspect_ratio: ArrayLike) -> FloatArray:
+    """Re(chi across the axis - chi along it): H minus V for an upright spheroid seen from the side."""
+    across, along = depolarisation_factors(aspect_ratio)
+    return (polarisability(permittivity, across) - polarisability(permittivity, along)).real
+
+
+def kdp_of_particles_mm_per_km(volume_mm3: ArrayLike, h_minus_v: ArrayLike, count_per_m3: ArrayLike) -> FloatArray:
+    """Kdp of sizes along the last axis, given Re(chi_h - chi_v) for each.
+
+    Kdp = lambda^2 / (2 pi) sum Re(f_h - f_v) n (An et al. 2016, eq. 4) = sum V Re(chi_h - chi_v) n / 2. As a length
+    it depends on the frequency through the permittivity alone. One mm^3/m^3 is 1e-3 mm/km.
+    """
+    return 0.5e-3 * np.sum(np.asarray(volume_mm3) * h_minus_v * count_per_m3, axis=-1)
