@@ -7,6 +7,7 @@ import typer
 
 from polro.errors import PolroError, UsageError
 from polro.version import __version__
+from polro_cli.compare import compare
 from polro_cli.demo import demo
 from polro_cli.inspect_file import inspect
 from polro_cli.run import run
@@ -34,7 +35,7 @@ def polro(
     """
 
 
-for command in (demo, run, inspect, simulate):
+for command in (demo, run, inspect, compare, simulate):
     app.command()(command)
 
 

@@ -1,8 +1,11 @@
 """Functions for worker processes to import."""
 
 import os
+import signal
+import time
 
 from polro.errors import Reason, Rejection
+from polro.processing.ingest import ingest_file
 
 
 def reject():
@@ -18,3 +21,12 @@ def die_once(mark):
         mark.touch()
         os.abort()
     return "survived"
+
+
+def ingest_or_misbehave(data, key, *arguments):
+    """No file is known that crashes or hangs every version of the netCDF library, so this stands in for it."""
+    if "HANG" in key:
+        time.sleep(600)
+    if "DIES" in key:
+        signal.raise_signal(signal.SIGSEGV)
+    return ingest_file(data, key, *arguments)

@@ -14,8 +14,9 @@ from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
 from polro.formats import limits
 from polro.formats.archives import gunzip, refuse_placeholder
+from polro.formats.grids.netcdf3 import Netcdf3Container
+from polro.formats.grids.source import Source
 from polro.formats.meanings import fold
-from polro.formats.netcdf3_header import check_complete
 
 _NETCDF3_MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -214,7 +215,8 @@ def open_netcdf(data: bytes) -> Iterator[NetcdfFile]:
     if not is_netcdf(data):
         raise Rejection(Reason.UNREADABLE, f"it is not netCDF: it starts with {data[:8]!r}")
     if data.startswith(_NETCDF3_MAGICS):
-        check_complete(data)
+        with (source := Source(data)).decoding():
+            Netcdf3Container(source)  # refuses a file that is cut short, which the library would read as zeros
         data += bytes(_READ_AHEAD_BYTES)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         with _library("the netCDF file"):

@@ -1,0 +1,1 @@
+"""`polro compare`: our calibration against the provider's and JPL's."""

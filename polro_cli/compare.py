@@ -1,0 +1,58 @@
+"""`polro compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from polro.dates import days_between
+from polro.errors import PolroError, UsageError
+from polro_cli import options
+from polro_cli.text import say
+
+_MOST_LISTED = 10
+
+
+def compare(
+    start: options.Start,
+    end: options.End = None,
+    store: options.Store = None,
+    paz_pol: Annotated[str | None, typer.Option(metavar="URL", help="A folder of JPL's paz_pol files.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write every level as CSV.")] = None,
+    config: options.Config = None,
+    assignments: options.Set = None,
+) -> None:
+    """Report how published profiles differ from the provider's calibration, or from JPL's, by height."""
+    days = days_between(start, end or start)
+
+    from polro.comparison.difference import difference
+    from polro.comparison.pairs import find_pairs
+    from polro.comparison.tables import csv_table, text_table
+    from polro.configuration import load_settings
+    from polro.planning.places import store_of
+    from polro.store.location import Location
+
+    settings = load_settings(options.overrides_from(config, assignments, store=store))
+    jpl = Location(paz_pol, settings.source_endpoint) if paz_pol else None
+    if jpl and not jpl.exists():
+        raise UsageError(f"{jpl.url} does not exist")
+    pairs = find_pairs(store_of(settings), days, jpl, settings)
+    if not pairs.published:
+        raise PolroError(f"nothing is published from {days[0]} to {days[-1]}")
+    for key, why in pairs.left_out[:_MOST_LISTED]:
+        say(f"Left out {key}: {why}")
+    if len(pairs.left_out) > _MOST_LISTED:
+        say(f"Left out {len(pairs.left_out) - _MOST_LISTED} more")
+    if not pairs.by_series:
+        other = "no paz_pol file matches one" if jpl else "--paz-pol names no files"
+        raise PolroError(
+            f"none of the {pairs.published} occultations has a calibrated series of the provider's, and {other}"
+        )
+    results = {name: difference(found) for name, found in sorted(pairs.by_series.items())}
+    if pairs.simulated:
+        say("SIMULATED data")
+    for name, result in results.items():
+        for line in text_table(name, result):
+            say(line)
+    if output:
+        Location(str(output.parent)).write(output.name, csv_table(results, pairs.simulated))
