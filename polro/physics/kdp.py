@@ -46,10 +46,7 @@ def kdp_mm_per_km(
     """
     log_rain, log_kdp = _curve(dsd, frequency_hz, temperature_c)
     factor = _orientation_factor(canting_sd_deg, elevation_deg)
-    rain = as_numbers(rain_mm_h, "rain rate")
-    message = f"the rain rate is {{}} mm/h, outside the model's 0 to {HEAVIEST_RAIN_MM_H:g} mm/h"
-    rain = without(rain, (rain < 0) | (rain > HEAVIEST_RAIN_MM_H), out_of_range, message)
-    return factor * _along_curve(rain, log_rain, log_kdp)
+    return factor * _along_curve(checked_rain_mm_h(rain_mm_h, out_of_range), log_rain, log_kdp)
 
 
 def equivalent_rain_mm_h(
@@ -77,8 +74,12 @@ def equivalent_rain_mm_h(
     dphi = without(dphi, dphi < 0, out_of_range, "the phase is {} mm, but rain gives no negative phase")
     message = "the path length is {} km, but it must be finite and above 0"
     path = without(path, (path <= 0) | np.isinf(path), out_of_range, message)
+    try:
+        dphi, path = np.broadcast_arrays(dphi, path)
+    except ValueError:
+        raise UsageError(f"phases of shape {dphi.shape} do not match paths of shape {path.shape}") from None
     with np.errstate(over="ignore"):
-        kdp = np.asarray(dphi / path)
+        kdp: FloatArray = np.asarray(dphi / path)
     most = factor * np.exp(log_kdp[-1])
     message = (
         f"the phase amounts to {{}} mm/km, more than the {most:.4g} mm/km "
@@ -86,6 +87,12 @@ def equivalent_rain_mm_h(
     )
     kdp = without(kdp, kdp > most * (1 + 1e-9), out_of_range, message)
     return np.minimum(_along_curve(kdp / factor, log_kdp, log_rain), HEAVIEST_RAIN_MM_H)
+
+
+def checked_rain_mm_h(rain_mm_h: ArrayLike, out_of_range: OutOfRange = "raise") -> FloatArray:
+    rain = as_numbers(rain_mm_h, "rain rate")
+    message = f"the rain rate is {{}} mm/h, outside the model's 0 to {HEAVIEST_RAIN_MM_H:g} mm/h"
+    return without(rain, (rain < 0) | (rain > HEAVIEST_RAIN_MM_H), out_of_range, message)
 
 
 def _orientation_factor(canting_sd_deg: float, elevation_deg: float) -> float:
