@@ -1,11 +1,13 @@
 """From rain-free sums to a pattern, by the smooth fit or by the paper's binned mean."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.calibration.held_out import error_profiles_mm, event_scatter_mm, held_out_residuals
 from polro.calibration.lattice import Lattice
-from polro.calibration.options import CalibrationOptions, PatternOptions
+from polro.calibration.options import DRY_FITS, CalibrationOptions, PatternOptions
 from polro.calibration.pattern import Coverage, Pattern, Surface
 from polro.calibration.spline_fit import DRAWS, fit_spline
 from polro.calibration.sums import FOLDS, PatternSums
@@ -80,6 +82,7 @@ def fit_pattern(sums: PatternSums, options: PatternOptions, calibration: Calibra
     if options.method == "spline" and (outliers := _outliers(sums, surface, coverage, calibration)).any():
         kept = sums.select(~outliers)
         surface, coverage = _fit(kept, options)
+    errors = [error_profiles_mm(kept, surface, coverage, replace(calibration, dry_fit=kind)) for kind in DRY_FITS]
     return Pattern(
         options.method,
         surface,
@@ -87,7 +90,7 @@ def fit_pattern(sums: PatternSums, options: PatternOptions, calibration: Calibra
         kept.events,
         sums.events - kept.events,
         _zero_elevation_deg(kept, coverage.cells, calibration.zero_height_km),
-        *error_profiles_mm(kept, surface, coverage, calibration),
+        *np.stack(errors, axis=1),
     )
 
 

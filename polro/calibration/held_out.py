@@ -8,6 +8,7 @@ from polro.arrays import BoolArray, FloatArray
 from polro.calibration.options import CalibrationOptions
 from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Surface
 from polro.calibration.sums import PatternSums
+from polro.calibration.trend import DEGREE
 
 SCORED_KM = (2.0, 10.0)
 _LEAST_VARIANCE_MM2 = 1e-6
@@ -15,26 +16,35 @@ _MOST_EVENTS_FOR_ERRORS = 2000
 
 
 class _Trends:
-    """Each event's straight line through its blocks at the trend's heights."""
+    """Each event's dry fit through its blocks, in polynomials that are orthogonal over them.
+
+    Blocks carry no time. For the quadratic fit the elevation stands in for it, as it rises steadily.
+    """
 
     def __init__(self, sums: PatternSums, options: CalibrationOptions) -> None:
         self._event = sums.event
         self._starts = np.cumsum(sums.blocks) - sums.blocks
-        high = (sums.height_km > options.trend_above_km) & (sums.height_km < options.trend_below_km)
+        high = (sums.height_km > options.fitted_km[0]) & (sums.height_km < options.fitted_km[1])
         self._weight = high / np.maximum(sums.variance_mm2.astype(float), _LEAST_VARIANCE_MM2)
-        self._total = np.maximum(self._per_event(self._weight), 1e-12)
-        self._centred = sums.height_km - self._per_event(self._weight * sums.height_km) / self._total
-        self._spread = np.maximum(self._per_event(self._weight * self._centred**2), 1e-12)
-        self.variance = 1 / self._total + self._centred**2 / self._spread
+        along = (sums.height_km if options.dry_fit == "linear" else sums.elevation_deg).astype(float)
+        self._terms: list[tuple[FloatArray, FloatArray]] = []  # each polynomial, with its weighted sum of squares
+        term: FloatArray = np.ones(len(along))
+        for _ in range(DEGREE[options.dry_fit] + 1):
+            term = self.remove(term)
+            # An event with too few blocks has no such term.
+            squares = self._per_event(self._weight * term**2)
+            self._terms.append((term, np.where(squares > 1e-12, squares, np.inf)))
+            term = term * along
+        self.variance = sum(term**2 / squares for term, squares in self._terms)
 
     def _per_event(self, values: FloatArray) -> FloatArray:
         return np.add.reduceat(values, self._starts, axis=-1)[..., self._event]
 
     def remove(self, values: FloatArray) -> FloatArray:
         """Blocks lie along the last axis."""
-        weighted = self._weight * values
-        slope = self._per_event(weighted * self._centred) / self._spread
-        return values - self._per_event(weighted) / self._total - slope * self._centred
+        for term, squares in self._terms:
+            values = values - term / squares * self._per_event(self._weight * term * values)
+        return values
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 PatternMethod = Literal["spline", "binned"]
+DryFit = Literal["linear", "quadratic"]
+
+DRY_FITS: tuple[DryFit, ...] = ("linear", "quadratic")
+QUADRATIC_KM = (18.0, 70.0)  # Tomás et al. 2018, section VI-B
 
 
 @dataclass(frozen=True)
@@ -12,6 +16,11 @@ class CalibrationOptions:
     trend_above_km: float
     trend_below_km: float
     smoothing_s: float
+    dry_fit: DryFit = "linear"
+
+    @property
+    def fitted_km(self) -> tuple[float, float]:
+        return QUADRATIC_KM if self.dry_fit == "quadratic" else (self.trend_above_km, self.trend_below_km)
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,11 @@ class Coverage:
         near = self.supported_cells.reshape(FOLDS + 1, -1)[row, self.cells.cell_of(azimuth_deg, elevation_deg)]
         return near & self.cells.contains(azimuth_deg, elevation_deg)
 
+    def supports_by_row(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> BoolArray:
+        """Shape (folds + 1, directions)."""
+        near = self.supported_cells.reshape(FOLDS + 1, -1).take(self.cells.cell_of(azimuth_deg, elevation_deg), axis=1)
+        return near & self.cells.contains(azimuth_deg, elevation_deg)
+
 
 @dataclass(frozen=True)
 class Pattern:
@@ -68,7 +73,7 @@ class Pattern:
     events: int
     outliers: int  # events left out because they disagree with the others
     zero_elevation_deg: FloatArray  # by azimuth cell: where rays pass the reference height
-    # Rain-free rms at ERROR_HEIGHTS_KM:
+    # Rain-free rms, by DRY_FITS and ERROR_HEIGHTS_KM, so that a pattern serves either fit:
     unexplained_mm: FloatArray  # held out, beyond what noise, trend and fit account for
     uncorrected_mm: FloatArray  # with the trend alone
 

@@ -1,13 +1,15 @@
 """Steps 8 and 9 of Padullés et al. 2020, then smoothing and gridding, with the uncertainty of each level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
-from polro.calibration.options import CalibrationOptions
+from polro.calibration.options import DRY_FITS, CalibrationOptions, DryFit
 from polro.calibration.pattern import ALL_EVENTS, ERROR_HEIGHTS_KM, Pattern
 from polro.calibration.track import Smoother, Track
+from polro.calibration.trend import Trend
 from polro.errors import Reason, Rejection
 
 HEIGHTS_KM = np.arange(401) / 10
@@ -17,34 +19,28 @@ _FEWEST_SAMPLES = 5  # in a smoothing window
 _ERROR_STRIDE = 20  # the pattern's error changes slowly along the track
 
 
+def _dry_samples(height_km: FloatArray, above_km: float, below_km: float) -> BoolArray | None:
+    """None unless they span enough height for a fit to be carried down to the ground."""
+    high = (height_km > above_km) & (height_km < below_km)
+    enough = high.sum() >= 4 * _FEWEST_SAMPLES and np.ptp(height_km[high]) >= _needed_km(above_km, below_km)
+    return high if enough else None
+
+
+def _needed_km(above_km: float, below_km: float) -> float:
+    return min(_SHORTEST_TREND_KM, 0.5 * (below_km - above_km))
+
+
 def trend_samples(height_km: FloatArray, options: CalibrationOptions) -> BoolArray:
-    """The samples that the trend is fitted to, which must span enough height to be carried down to the ground."""
-    high = (height_km > options.trend_above_km) & (height_km < options.trend_below_km)
-    needed_km = min(_SHORTEST_TREND_KM, 0.5 * (options.trend_below_km - options.trend_above_km))
-    if high.sum() < 4 * _FEWEST_SAMPLES or np.ptp(height_km[high]) < needed_km:
+    """The samples that the linear trend is fitted to. Every occultation must have them, whichever fit is chosen."""
+    high = _dry_samples(height_km, options.trend_above_km, options.trend_below_km)
+    if high is None:
+        needed_km = _needed_km(options.trend_above_km, options.trend_below_km)
         raise Rejection(
             Reason.TOO_SHORT,
             f"the trend needs {needed_km:g} km of signal above {options.trend_above_km:g} km, "
             f"and the signal starts at {height_km[0]:.1f} km",
         )
     return high
-
-
-class Trend:
-    """A weighted straight line in height (equation 12), as a linear operator on series along the track."""
-
-    def __init__(self, height_km: FloatArray, weight: FloatArray, fitted: BoolArray) -> None:
-        self._fitted = fitted
-        self._design = np.vander(height_km - height_km[fitted].mean(), 2)
-        weighted = self._design[fitted].T * weight[fitted] ** 2
-        self._gain = np.linalg.solve(weighted @ self._design[fitted], weighted)
-
-    def of(self, values: FloatArray) -> FloatArray:
-        return self._design @ (self._gain @ values[self._fitted])
-
-    def variance(self, sample_variance: FloatArray) -> FloatArray:
-        covariance = (self._gain * sample_variance[self._fitted]) @ self._gain.T
-        return ((self._design @ covariance) * self._design).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -55,10 +51,12 @@ class Calibrated:
     trend_mm: FloatArray
     calibrated_mm: FloatArray
     smoothed_mm: FloatArray
+    fitted: BoolArray  # the samples of the dry fit
     dphi_mm: FloatArray
     uncertainty_mm: FloatArray
     unsupported: BoolArray  # by level: the pattern says nothing about this direction
     pattern_used: bool
+    dry_fit: DryFit
 
 
 def layer_mean_mm(dphi_mm: FloatArray) -> float:
@@ -67,58 +65,109 @@ def layer_mean_mm(dphi_mm: FloatArray) -> float:
     return float(low.mean()) if len(low) else float("nan")
 
 
-def _support(track: Track, pattern: Pattern | None, row: int, fitted: BoolArray) -> BoolArray:
-    """A pattern is used only if it covers most of the track, and most of what the trend is fitted to."""
-    if pattern is not None:
-        supported = pattern.coverage.supports(track.azimuth_deg, track.elevation_deg, row)
-        if supported.mean() > 0.5 and supported[fitted].mean() > 0.5:
-            return supported
-    return np.zeros_like(fitted)
+class _Antenna(NamedTuple):
+    values_mm: FloatArray
+    supported: BoolArray
+    fitted: BoolArray
 
 
-def _pattern_variance(track: Track, pattern: Pattern, supported: BoolArray, fitted: BoolArray) -> FloatArray:
-    """What the error of the fit does to the result, once the trend has taken its share."""
-    some = np.flatnonzero(supported)
-    some = some[:: min(_ERROR_STRIDE, fitted[some].sum() // 4)]
-    errors = pattern.surface.errors_at(track.azimuth_deg[some], track.elevation_deg[some])
-    errors -= Trend(track.height_km[some], track.weight[some], fitted[some]).of(errors)
-    return np.interp(track.elapsed_s, track.elapsed_s[some], np.mean(errors**2, axis=1))
+class Calibration:
+    """One track with one pattern. What the pattern's fits have in common is worked out once."""
+
+    def __init__(self, track: Track, pattern: Pattern | None, options: CalibrationOptions) -> None:
+        time, height = track.elapsed_s, track.height_km.astype(float)
+        self._track, self._pattern, self._height = track, pattern, height
+        dry = _dry_samples(height, *options.fitted_km)
+        if dry is None:
+            dry, options = trend_samples(height, options), replace(options, dry_fit="linear")
+        self._dry, self._options = dry, options
+        self._smoother = Smoother(track, options.smoothing_s)
+        self._trend: Trend | None = None
+        if pattern is not None:
+            self._supported = pattern.coverage.supports_by_row(track.azimuth_deg, track.elevation_deg)
+            self._basis = pattern.surface.lattice.basis(track.azimuth_deg, track.elevation_deg)
+
+        passed = np.interp(HEIGHTS_KM, height[::-1], time[::-1], left=np.nan, right=np.nan)
+        after = np.clip(np.searchsorted(time, passed), 1, len(time) - 1)
+        passed[np.minimum(passed - time[after - 1], time[after] - passed) > 0.25 * options.smoothing_s] = np.nan
+        self._passed_s, self._after = passed, after
+
+    def _antenna(self, row: int) -> _Antenna:
+        """A pattern is used only if it covers most of the track, and most of what the trend is fitted to."""
+        time = self._track.elapsed_s
+        supported = np.zeros_like(self._dry) if self._pattern is None else self._supported[row]
+        if self._pattern is None or supported.mean() <= 0.5 or supported[self._dry].mean() <= 0.5:
+            return _Antenna(np.zeros(len(time)), np.zeros_like(supported), self._dry)
+        index, weight = self._basis
+        values = np.einsum("ij,ij->i", self._pattern.surface.coefficients_mm[row].take(index), weight)
+        if not supported.all():
+            # Beyond its support the pattern keeps its last value: the trend alone goes on, without a jump.
+            values = np.interp(time, time[supported], values[supported])
+        values -= np.interp(self._options.zero_height_km, self._height[::-1], values[::-1])
+        return _Antenna(values, supported, self._dry & supported)
+
+    def _trend_through(self, fitted: BoolArray) -> Trend:
+        if self._trend is None or not np.array_equal(self._trend.fitted, fitted):
+            self._trend = Trend(self._options.dry_fit, self._height, self._track.elapsed_s, self._track.weight, fitted)
+        return self._trend
+
+    def _smoothed(self, calibrated_mm: FloatArray) -> FloatArray:
+        return np.where(self._smoother.count >= _FEWEST_SAMPLES, self._smoother.mean(calibrated_mm), np.nan)
+
+    def _on_levels(self, series: FloatArray) -> FloatArray:
+        return np.interp(self._passed_s, self._track.elapsed_s, series)
+
+    def _antenna_variance(self, pattern: Pattern, antenna: _Antenna) -> FloatArray:
+        """What the error of the pattern's fit leaves after the trend, and what its held-out events showed besides."""
+        track, kind, number = self._track, self._options.dry_fit, DRY_FITS.index(self._options.dry_fit)
+        variance = ~antenna.supported * np.interp(self._height, ERROR_HEIGHTS_KM, pattern.uncorrected_mm[number]) ** 2
+        if not antenna.supported.any():
+            return variance
+        some = np.flatnonzero(antenna.supported)
+        some = some[:: min(_ERROR_STRIDE, antenna.fitted.sum() // 4)]
+        errors = pattern.surface.errors_at(track.azimuth_deg[some], track.elevation_deg[some])
+        errors -= Trend(kind, self._height[some], track.elapsed_s[some], track.weight[some], antenna.fitted[some]).of(
+            errors
+        )
+        variance += np.interp(track.elapsed_s, track.elapsed_s[some], np.mean(errors**2, axis=1))
+        return variance + np.interp(self._height, ERROR_HEIGHTS_KM, pattern.unexplained_mm[number]) ** 2
+
+    def dphi_mm(self, row: int) -> FloatArray:
+        """The profile alone, from the pattern fitted without a fold."""
+        antenna = self._antenna(row)
+        corrected = self._track.dphi_mm - antenna.values_mm
+        return self._on_levels(self._smoothed(corrected - self._trend_through(antenna.fitted).of(corrected)))
+
+    def result(self, row: int = ALL_EVENTS) -> Calibrated:
+        """Subtract the pattern and the trend, smooth, and grid.
+
+        The uncertainty adds, in quadrature: noise, from the scatter within the smoothing window; the trend's error,
+        carried down; the pattern's error; and what these left unexplained in the pattern's own held-out events.
+        """
+        antenna = self._antenna(row)
+        trend, corrected = self._trend_through(antenna.fitted), self._track.dphi_mm - antenna.values_mm
+        line = trend.of(corrected)
+        calibrated = corrected - line
+        noise = self._smoother.sample_variance(calibrated)
+        variance = self._smoother.variance_of_mean(noise) + trend.variance(noise)
+        if self._pattern is not None:
+            variance += self._antenna_variance(self._pattern, antenna)
+        smoothed = self._smoothed(calibrated)
+        dphi = self._on_levels(smoothed)
+        return Calibrated(
+            pattern_mm=antenna.values_mm,
+            trend_mm=line,
+            calibrated_mm=calibrated,
+            smoothed_mm=smoothed,
+            fitted=antenna.fitted,
+            dphi_mm=dphi,
+            uncertainty_mm=np.where(np.isfinite(dphi), np.sqrt(self._on_levels(variance)), np.nan),
+            unsupported=np.isfinite(dphi) & ~antenna.supported[self._after],
+            pattern_used=bool(antenna.supported.any()),
+            dry_fit=self._options.dry_fit,
+        )
 
 
 def calibrate(track: Track, pattern: Pattern | None, options: CalibrationOptions, row: int = ALL_EVENTS) -> Calibrated:
-    """Subtract the pattern and the trend, smooth, and grid. `row` names a fold that the pattern is not to have seen.
-
-    The uncertainty adds, in quadrature: noise, from the scatter within the smoothing window; the trend's error,
-    carried down; the pattern's error; and what these left unexplained in the pattern's own held-out events.
-    """
-    time, height = track.elapsed_s, track.height_km.astype(float)
-    fitted = trend_samples(height, options)
-    supported = _support(track, pattern, row, fitted)
-    antenna = np.zeros(len(time))
-    antenna_variance = np.zeros(len(time))
-    if pattern is not None and supported.any():
-        fitted = fitted & supported
-        values = pattern.surface.at(track.azimuth_deg[supported], track.elevation_deg[supported], row)
-        # Beyond its support the pattern keeps its last value: the trend alone goes on, without a jump.
-        antenna = np.interp(time, time[supported], values)
-        antenna -= np.interp(options.zero_height_km, height[::-1], antenna[::-1])
-        antenna_variance += _pattern_variance(track, pattern, supported, fitted)
-        antenna_variance += np.interp(height, ERROR_HEIGHTS_KM, pattern.unexplained_mm) ** 2
-    if pattern is not None:
-        antenna_variance += ~supported * np.interp(height, ERROR_HEIGHTS_KM, pattern.uncorrected_mm) ** 2
-
-    trend = Trend(height, track.weight, fitted)
-    line = trend.of(track.dphi_mm - antenna)
-    calibrated = track.dphi_mm - antenna - line
-    smoother = Smoother(track, options.smoothing_s)
-    noise = smoother.sample_variance(calibrated)
-    variance = smoother.variance_of_mean(noise) + trend.variance(noise) + antenna_variance
-    smoothed = np.where(smoother.count >= _FEWEST_SAMPLES, smoother.mean(calibrated), np.nan)
-
-    passed = np.interp(HEIGHTS_KM, height[::-1], time[::-1], left=np.nan, right=np.nan)
-    after = np.clip(np.searchsorted(time, passed), 1, len(time) - 1)
-    passed[np.minimum(passed - time[after - 1], time[after] - passed) > 0.25 * options.smoothing_s] = np.nan
-    dphi = np.interp(passed, time, smoothed)
-    uncertainty = np.where(np.isfinite(dphi), np.sqrt(np.interp(passed, time, variance)), np.nan)
-    unsupported = np.isfinite(dphi) & ~supported[after]
-    return Calibrated(antenna, line, calibrated, smoothed, dphi, uncertainty, unsupported, bool(supported.any()))
+    """`row` names a fold that the pattern is not to have seen."""
+    return Calibration(track, pattern, options).result(row)

@@ -9,6 +9,7 @@ from polro.observations import Band
 _COHERENCE_WINDOW_S = 1.0
 _LEAST_COHERENCE = 0.6  # pure noise gives 0.14 at 50 Hz
 _REFERENCE_WINDOW_S = 0.5
+JUMP_CYCLES = 0.35
 
 
 def combined_snr(snr_h: FloatArray, snr_v: FloatArray) -> FloatArray:
@@ -67,9 +68,19 @@ def repair_slips(
     return _follow(time_s, repaired, weight, wavelength_mm)
 
 
-def largest_step_mm(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray) -> float:
-    """The largest change between one half second's mean and the next: a slip that the repair could not settle."""
+def _steps_mm(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray) -> FloatArray:
     window = Window(time_s, _REFERENCE_WINDOW_S)
     mean = window.sum(weight * dphi_mm) / window.sum(weight)
     later = np.minimum(np.searchsorted(time_s, time_s + 2 * _REFERENCE_WINDOW_S), len(time_s) - 1)
-    return float(np.abs(mean[later] - mean).max())
+    return np.abs(mean[later] - mean)
+
+
+def largest_step_mm(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray) -> float:
+    """The largest change between one half second's mean and the next: a slip that the repair could not settle."""
+    return float(_steps_mm(time_s, dphi_mm, weight).max())
+
+
+def first_jump(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, wavelength_mm: float) -> int | None:
+    """The sample from which the first such change of over 0.35 cycle starts."""
+    jumps = np.flatnonzero(_steps_mm(time_s, dphi_mm, weight) > JUMP_CYCLES * wavelength_mm)
+    return int(jumps[0]) if len(jumps) else None

@@ -10,11 +10,12 @@ from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import Uses, digest_of
 from polro.store.patterns import newest_patterns
+from polro.store.rain_models import newest_rain_models, rain_family
 
 
 def newest_models(store: Location, settings: Settings) -> dict[str, str]:
-    """What a day would be published with now: ids by family."""
-    return newest_patterns(store, settings.pattern_method)
+    """What a day would be published with now: the ids of patterns and rain models, by family."""
+    return newest_patterns(store, settings.pattern_method) | newest_rain_models(store)
 
 
 def publish_uses(
@@ -25,7 +26,7 @@ def publish_uses(
     settings: Settings,
     references: References,
 ) -> Uses:
-    """A day keeps its patterns until its inputs change or others are imposed. Patterns are given as ids by family."""
+    """A day keeps its patterns and rain model until its inputs change or others are imposed. Ids are by family."""
     summary, last = manifests["ingest"].summary, manifests.get("publish")
     uses: Uses = {
         "algorithm": ALGORITHM["publish"],
@@ -38,9 +39,15 @@ def publish_uses(
         and last.uses["upstream"] == uses["upstream"]
         and last.uses["settings"]["pattern_method"] == settings.pattern_method
     )
-    chosen = {**newest, **(last.uses["patterns"] if last and keeps else {}), **imposed}
-    return uses | {"patterns": {family: chosen[family] for family in summary["families"] if family in chosen}}
+    kept = last.uses["patterns"] | last.uses.get("rain_models", {}) if last and keeps else {}
+    chosen = {**newest, **kept, **imposed}
+    rain = sorted({rain_family(family.endswith("-simulated")) for family in summary["families"]})
+    return uses | {
+        part: {family: chosen[family] for family in families if family in chosen}
+        for part, families in (("patterns", summary["families"]), ("rain_models", rain))
+    }
 
 
-def statistics_uses(sums: Mapping[date, Entry]) -> Uses:
-    return {"algorithm": ALGORITHM["statistics"], "inputs": list(sums.values())}
+def statistics_uses(sums: Mapping[date, Entry], settings: Settings) -> Uses:
+    uses = {"algorithm": ALGORITHM["statistics"], "settings": settings.of_stage("statistics")}
+    return uses | {"inputs": list(sums.values())}

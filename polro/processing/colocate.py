@@ -7,21 +7,45 @@ from typing import BinaryIO, Literal, NamedTuple
 import numpy as np
 import shapely
 
+from polro.arrays import FloatArray
+from polro.colocation.field import Field
 from polro.colocation.footprint_values import values_under
+from polro.colocation.forward import phase_through_rain
+from polro.colocation.rain_column import DSD, column_top_km
 from polro.formats.granule_names import FRAME_S, granule_rank
 from polro.formats.grids.granule import Granule
 from polro.formats.imerg import open_imerg
 from polro.formats.mergir import open_mergir
-from polro.processing.events import Colocation, Event
+from polro.formats.records import decode_records
+from polro.processing.events import Colocation, Event, Series
 
 FieldName = Literal["rain", "infrared"]
 PRODUCT_OF: dict[FieldName, str] = {"rain": "IMERG", "infrared": "MERGIR"}
+
+
+class RainColumn(NamedTuple):
+    """An event's rays, of shape (rays, points), and the height up to which rain is taken to fill them."""
+
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    height_km: FloatArray
+    top_km: float
+
+
+def rain_columns(batch: bytes, events: Sequence[Event]) -> dict[str, RainColumn]:
+    return {
+        event.occultation_id: RainColumn(
+            series.ray_lat_deg, series.ray_lon_deg, series.ray_height_km, column_top_km(event.lat_deg)
+        )
+        for event, series in zip(events, decode_records(Series, batch), strict=True)
+    }
 
 
 class Request(NamedTuple):
     occultation_id: str
     frame_unix_s: int
     footprints: tuple[bytes | None, ...]
+    column: RainColumn | None = None
 
     @property
     def place(self) -> str:
@@ -51,6 +75,11 @@ def open_granule(field: FieldName, data: bytes | BinaryIO, key: str) -> Granule:
     return (open_imerg if field == "rain" else open_mergir)(data, key.rpartition("/")[2])
 
 
+def _expected_mm(rain: Field, column: RainColumn) -> tuple[float, ...]:
+    lat, lon, height, top_km = column
+    return tuple(phase_through_rain(lat, lon, height, rain, top_km, DSD).dphi_mm.tolist())
+
+
 def sample_granule(field: FieldName, data: bytes | BinaryIO, key: str, requests: Sequence[Request]) -> list[Colocation]:
     """One answer for each request whose frame the granule has. A footprint that is not wholly covered gives NaN."""
     answers = []
@@ -67,5 +96,8 @@ def sample_granule(field: FieldName, data: bytes | BinaryIO, key: str, requests:
                 else:
                     values.append(float(under.mean if field == "rain" else under.minimum))
             origin = key, granule.run, granule.version, granule.simulated
-            answers.append(Colocation(request.occultation_id, tuple(values), tuple(coverage), *origin, request.place))
+            expected = _expected_mm(frame, request.column) if request.column and np.isfinite(values[0]) else ()
+            answers.append(
+                Colocation(request.occultation_id, tuple(values), tuple(coverage), *origin, request.place, expected)
+            )
     return answers

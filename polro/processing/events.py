@@ -110,6 +110,7 @@ class Colocation:
     version: str = ""
     simulated: bool = False
     place: str = ""  # a digest of the time and the footprints that were sampled
+    expected_mm: tuple[float, ...] = ()  # the phase that this rain gives along each ray of the Series; () if unknown
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,24 @@ import shapely
 
 from polro.arrays import FloatArray
 from polro.calibration.pattern import Pattern
-from polro.calibration.profile import HEIGHTS_KM, Calibrated, calibrate, layer_mean_mm
+from polro.calibration.profile import HEIGHTS_KM, Calibrated, Calibration, layer_mean_mm
 from polro.calibration.sums import fold_of
+from polro.errors import PolroError, Rejection
 from polro.formats.records import decode_records, encode_records
 from polro.formats.transmitters import TransmitterTable
 from polro.geometry.antenna import Arrival, antenna_angles_deg
 from polro.geometry.sounding import RefractivitySource
 from polro.processing.events import FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Event, Rejected, Series, Surroundings
 from polro.processing.patterns import is_candidate, is_quiet
+from polro.processing.separate import extent_row, ionosphere_row, rain_row, sound_levels
 from polro.products.catalog import catalog
 from polro.products.flags import LevelQuality, Quality
 from polro.products.pattern_file import read_pattern
 from polro.products.profiles import Provenance, Row, daily_product, occultation_product
+from polro.products.rain_model_file import RainModel, read_rain_model
 from polro.settings import Settings
 from polro.store import keys
+from polro.store.rain_models import rain_family
 from polro.validation.sums import validation_sums
 
 NONE = "none"
@@ -37,17 +41,24 @@ class Publication:
 
     day: date
     settings: Settings
-    patterns: Mapping[str, tuple[str, bytes]]  # id and file, by family
+    models: Mapping[str, tuple[str, bytes]]  # id and file of the patterns and rain models, by family
     transmitters: TransmitterTable
     fingerprint: str
 
-    @property
+    @cached_property
     def provenance(self) -> Provenance:
         return Provenance(self.settings.scientific(), self.fingerprint, self.settings.attributes)
 
     def pattern(self, family: str) -> tuple[str, Pattern | None]:
-        name, data = self.patterns.get(family, (NONE, b""))
+        name, data = self.models.get(family, (NONE, b""))
         return name, _pattern(data) if data else None
+
+    def rain_model(self, simulated: bool) -> RainModel | None:
+        found = self.models.get(rain_family(simulated))
+        return found and _rain_model(*found)
+
+
+_rain_model = lru_cache(maxsize=8)(read_rain_model)
 
 
 @lru_cache(maxsize=8)
@@ -121,7 +132,6 @@ def _surroundings_row(around: Surroundings, publication: Publication) -> Row:
         "atmprf_file": event.profile_file,
         "imerg_file": rain.file,
         "mergir_file": infrared.file,
-        "notes": "; ".join(event.notes),
         "pattern_candidate": is_candidate(around, publication.settings),
         "heights_derived": event.heights_derived,
         "rising": event.rising,
@@ -170,20 +180,37 @@ def _footprint_attributes(event: Event) -> dict[str, Any]:
 def _publish(around: Surroundings, series: Series, publication: Publication) -> tuple[Row, bytes]:
     event, settings, track = around.event, publication.settings, series.track()
     name, pattern = publication.pattern(event.family())
-    result = calibrate(track, pattern, settings.calibration)
-    held_out = calibrate(track, pattern, settings.calibration, fold_of(event.occultation_id))
+    try:
+        calibration = Calibration(track, pattern, settings.calibration)
+    except Rejection as rejection:
+        raise PolroError(
+            f"{event.occultation_id} was ingested with other settings, and {rejection}; run the day from its source"
+        ) from None
+    result = calibration.result()
+    top, bottom = np.flatnonzero(result.fitted)[[0, -1]]
+    fell_back = ["too little signal for the quadratic fit, so the trend is linear"] * (
+        result.dry_fit != settings.dry_fit
+    )
     low = (settings.uncertain_below_km > HEIGHTS_KM) * LevelQuality.UNCERTAIN_HEIGHT.value
     row = _surroundings_row(around, publication) | {
         "dphi": result.dphi_mm.astype(np.float32),
         "dphi_uncertainty": result.uncertainty_mm.astype(np.float32),
-        "dphi_held_out": held_out.dphi_mm.astype(np.float32),
+        "dphi_held_out": calibration.dphi_mm(fold_of(event.occultation_id)).astype(np.float32),
         "level_flag": (low + result.unsupported * LevelQuality.NO_PATTERN.value).astype(np.int8),
         "dphi_mean_0_10km": layer_mean_mm(result.dphi_mm),
         "quality_flag": int(_quality(around, result, settings)),
         "pattern_id": name,
-        "trend_slope": float((result.trend_mm[0] - result.trend_mm[-1]) / (track.height_km[0] - track.height_km[-1])),
+        "trend_slope": float(
+            (result.trend_mm[top] - result.trend_mm[bottom]) / (track.height_km[top] - track.height_km[bottom])
+        ),
+        "notes": "; ".join([*event.notes, *fell_back]),
         "arrival_azimuth": float(np.interp(-PLACE_RAY_KM, -track.height_km, track.azimuth_deg)),
     }
+    second_name, second_pattern = publication.pattern(event.family(1)) if event.frequencies_hz[1:] else (NONE, None)
+    sound, model = sound_levels(event, track, result), publication.rain_model(event.simulated)
+    row |= {"pattern_id_l2": second_name, "rain_model_id": model.model_id if model else NONE}
+    row |= ionosphere_row(around, series, result, sound, second_pattern, settings)
+    row |= extent_row(result, sound, settings) | rain_row(around, series, result, sound, model)
     samples = _samples(event, series, result)
     return row, occultation_product(row, samples, _footprint_attributes(event), publication.provenance)
 
@@ -203,5 +230,7 @@ def day_files(
     if rows:
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         files[keys.daily_product(day)] = daily_product(day, rows, publication.provenance)
-        files[keys.validation_sums(day)] = encode_records([validation_sums(columns, publication.settings.rain_classes)])
+        sound = columns["quality_flag"] & (Quality.NO_PATTERN | Quality.PHASE_JUMP) == 0
+        sums = validation_sums(day, columns, sound, publication.settings.rain_classes)
+        files[keys.validation_sums(day)] = encode_records([sums])
     return files | {keys.catalog(day): catalog(day, rows, used, rejected)}

@@ -1,6 +1,5 @@
 """Writing netCDF to bytes, and the global attributes that every product shares."""
 
-import io
 import json
 import tempfile
 from collections.abc import Mapping
@@ -13,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polro.geometry.timescales import utc_datetime
+from polro.products.netcdf3 import StoredVariable, netcdf3_bytes
 from polro.products.variables import TEXT, Variable
 from polro.version import __version__
 
 _SIMULATED = "SIMULATED: made from simulated inputs, wholly or in part. It is not a result on measurements."
+_FILL = {4: np.float32(np.nan), 8: np.float64(np.nan)}  # by size in bytes
 
 
 def iso_time(unix_s: float) -> str:
@@ -52,7 +53,7 @@ class Content:
 
     attributes: dict[str, Any]
     dimensions: dict[str, int] = field(default_factory=dict)
-    variables: list[tuple[str, tuple[str, ...], np.ndarray, dict[str, Any]]] = field(default_factory=list)
+    variables: list[StoredVariable] = field(default_factory=list)
 
     def add(self, variable: Variable, dimensions: tuple[str, ...], values: ArrayLike, **extra: Any) -> None:
         array = np.asarray(values, dtype=object if variable.dtype == TEXT else variable.dtype)
@@ -61,7 +62,7 @@ class Content:
         if "flag_values" in attributes:
             attributes["flag_values"] = np.array(attributes["flag_values"], dtype=array.dtype)
         if array.dtype.kind == "f" and variable.content != "coordinate":
-            attributes["_FillValue"] = array.dtype.type(np.nan)
+            attributes["_FillValue"] = _FILL[array.dtype.itemsize]
         self.variables.append((variable.name, dimensions, array, attributes))
 
     def as_netcdf4(self) -> bytes:
@@ -88,24 +89,5 @@ class Content:
             return path.read_bytes()
 
     def as_netcdf3(self) -> bytes:
-        """Several times faster to write, which counts where there is a file for each occultation. No text arrays."""
-        from scipy.io import netcdf_file
-
-        def put(target: Any, attributes: dict[str, Any]) -> None:
-            for key, value in attributes.items():
-                plain = np.float64(value) if isinstance(value, float) else value
-                setattr(target, key, value.encode() if isinstance(value, str) else plain)
-
-        buffer = io.BytesIO()
-        with netcdf_file(buffer, "w", version=2) as file:
-            put(file, self.attributes)
-            for name, size in self.dimensions.items():
-                file.createDimension(name, size)
-            for name, dimensions, array, attributes in self.variables:
-                stored = file.createVariable(name, array.dtype, dimensions)
-                stored.data[...] = array
-                put(stored, attributes)
-            file.flush()
-            data = buffer.getvalue()
-            file.mode = "r"  # or closing would write it all again
-        return data
+        """Many times faster to write, which counts where there is a file for each occultation. No text arrays."""
+        return netcdf3_bytes(self.attributes, self.dimensions, self.variables)

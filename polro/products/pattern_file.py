@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from polro.calibration.lattice import Lattice
+from polro.calibration.options import DRY_FITS
 from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Pattern, Surface
 from polro.geometry.antenna import Arrival, antenna_angles_deg
 from polro.products.netcdf import Content, common_attributes
@@ -14,6 +15,7 @@ from polro.products.variables import HEIGHT, Variable
 
 _SUMMARY = "Effective antenna pattern of the H minus V phase and of each port's SNR, from rain-free occultations."
 _CELLS = ("azimuth", "elevation")
+_SUFFIX = {"linear": "", "quadratic": "_quadratic"}
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,15 @@ def write_pattern(record: PatternRecord, settings: Mapping[str, Any]) -> bytes:
     add("snr_v", _CELLS, coverage.snr_v, "1", "mean voltage signal-to-noise ratio of port V")
     add("zero_elevation", ("azimuth",), pattern.zero_elevation_deg, "degree", "elevation at the reference height")
     content.add(HEIGHT, ("height",), ERROR_HEIGHTS_KM)
-    add("unexplained", ("height",), pattern.unexplained_mm, "mm", "held-out rms beyond noise, trend and fit errors")
-    add("uncorrected", ("height",), pattern.uncorrected_mm, "mm", "rain-free rms with the trend alone")
+    for kind, unexplained, uncorrected in zip(DRY_FITS, pattern.unexplained_mm, pattern.uncorrected_mm, strict=True):
+        add(
+            "unexplained" + _SUFFIX[kind],
+            ("height",),
+            unexplained,
+            "mm",
+            f"held-out rms beyond noise, {kind} trend and fit errors",
+        )
+        add("uncorrected" + _SUFFIX[kind], ("height",), uncorrected, "mm", f"rain-free rms with the {kind} trend alone")
     reach = {"reach_cells": np.array(coverage.reach_cells, "i4")}
     add("fold_count", ("fold", *_CELLS), coverage.count, "1", "count by fold", **_lattice_attributes(cells), **reach)
     add(
@@ -99,7 +108,11 @@ def read_pattern(data: bytes) -> PatternRecord:
         )
         reach = tuple(count.reach_cells.tolist())
         coverage = Coverage(_lattice(count), count[:], reach, file["snr_h"][:], file["snr_v"][:])
-        profiles = (file[name][:] for name in ("zero_elevation", "unexplained", "uncorrected"))
+        errors = (
+            np.array([file.variables.get(name + _SUFFIX[kind], file[name])[:] for kind in DRY_FITS])
+            for name in ("unexplained", "uncorrected")
+        )
+        profiles = file["zero_elevation"][:], *errors
         pattern = Pattern(file.method, surface, coverage, int(file.events), int(file.outliers), *profiles)
         days = file.time_coverage_start, file.time_coverage_end
         return PatternRecord(file.pattern_id, pattern, file.training, *days, float(file.held_out_rms_mm))

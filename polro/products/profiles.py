@@ -56,6 +56,7 @@ def _attributes(name: str, title: str, rows: Sequence[Row], provenance: Provenan
         "geospatial_vertical_units": "km",
         "geospatial_vertical_positive": "up",
         "pattern_id": " ".join(sorted({row["pattern_id"] for row in rows})),
+        "rain_model_id": " ".join(sorted({row["rain_model_id"] for row in rows})),
         "product_status": "provisional" if any(row["quality_flag"] & Quality.PROVISIONAL for row in rows) else "final",
         "fingerprint": provenance.fingerprint,
     }

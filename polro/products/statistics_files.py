@@ -11,6 +11,7 @@ from polro.formats.csv_table import csv_bytes
 from polro.products.netcdf import Content, common_attributes
 from polro.products.variables import HEIGHT, TEXT, Variable
 from polro.validation import statistics
+from polro.validation.rain_probability import LIMITS_MM_H, PROBABILITY_EDGES, Reliability, reliability
 from polro.validation.statistics import Exceedance, Moments
 from polro.validation.sums import ValidationSums
 
@@ -40,14 +41,54 @@ def _moments(content: Content, prefix: str, dimensions: tuple[str, ...], moments
     return {"count": moments.count.ravel(), "mean_mm": moments.mean_mm.ravel(), "std_mm": moments.deviation_mm.ravel()}
 
 
+def _class_and_height(sums: ValidationSums) -> Table:
+    return {"rain_class": np.repeat(sums.classes, len(HEIGHTS_KM)), "height_km": np.tile(HEIGHTS_KM, len(sums.classes))}
+
+
 def _by_height(content: Content, sums: ValidationSums) -> Table:
     content.add(HEIGHT, ("height",), HEIGHTS_KM)
     _add(content, "rain_class_name", ("rain_class",), sums.classes, None, "rain class, with R in mm h-1")
-    labels = {
-        "rain_class": np.repeat(sums.classes, len(HEIGHTS_KM)),
-        "height_km": np.tile(HEIGHTS_KM, len(sums.classes)),
+    return _class_and_height(sums) | _moments(
+        content, "dphi", ("rain_class", "height"), statistics.by_height(sums), "dphi"
+    )
+
+
+def _departure_by_height(content: Content, sums: ValidationSums) -> Table:
+    moments, what = statistics.departure_by_height(sums), "dphi minus dphi_expected"
+    return _class_and_height(sums) | _moments(content, "departure", ("rain_class", "height"), moments, what)
+
+
+def _departure_by_class(content: Content, sums: ValidationSums) -> Table:
+    (moments, expected), by = statistics.departure_by_class(sums), ("rain_class",)
+    _add(content, "layer_expected_mean", by, expected, "mm", "mean of the expected 0-10 km mean")
+    figures = _moments(content, "layer_departure", by, moments, "the 0-10 km mean, observed minus expected")
+    return {"rain_class": sums.classes, "expected_mm": expected} | figures
+
+
+def _reliability(content: Content, found: Reliability) -> Table:
+    edges, limits, by = np.array(PROBABILITY_EDGES), np.array(LIMITS_MM_H), ("probability_limit", "probability_bin")
+    _add(content, "probability_limit", by[:1], limits, "mm h-1", "rain rate whose probability is given")
+    _add(content, "probability_bin_from", by[1:], edges[:-1], "1", "least probability in the bin")
+    _add(content, "reliability_count", by, found.count, "1", "occultations of held-out days in the bin")
+    _add(content, "reliability_probability", by, found.forecast, "1", "mean probability in the bin")
+    _add(content, "reliability_observed", by, found.observed, "1", "share of the bin with rain above the limit")
+    return {
+        "rain_above_mm_h": np.repeat(limits, len(edges) - 1),
+        "probability_from": np.tile(edges[:-1], len(limits)),
+        "probability_to": np.tile(edges[1:], len(limits)),
+        "count": found.count.ravel(),
+        "mean_probability": found.forecast.ravel(),
+        "observed_share": found.observed.ravel(),
     }
-    return labels | _moments(content, "dphi", ("rain_class", "height"), statistics.by_height(sums), "dphi")
+
+
+def _skill(content: Content, found: Reliability) -> Table:
+    by = ("probability_limit",)
+    _add(content, "probability_count_above", by, found.above, "1", "scored occultations with rain above the limit")
+    _add(content, "brier_score", by, found.brier, "1", "mean squared error of the probability on held-out days")
+    _add(content, "brier_skill", by, found.skill, "1", "share of the plain frequency's Brier score that is gained")
+    counts = {"rain_above_mm_h": LIMITS_MM_H, "count": found.count.sum(axis=1), "count_above": found.above}
+    return counts | {"brier_score": found.brier, "brier_skill": found.skill}
 
 
 def _by_rain(content: Content, sums: ValidationSums) -> Table:
@@ -103,6 +144,7 @@ def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mappi
         "occultations": np.int32(len(sums.svn)),
     }
     phase, rain = statistics.phase_given_rain(sums), statistics.rain_given_phase(sums)
+    held_out = reliability(sums, settings["rain_model_min_events"])
     tables = {
         "by_height": _by_height(content, sums),
         "by_rain": _by_rain(content, sums),
@@ -110,6 +152,10 @@ def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mappi
         "table1_rain_given_phase": _exceedance(content, "rain_given_phase", "dphi_class", "rain_limit", "mm h-1", rain),
         "by_transmitter": _by_transmitter(content, sums),
         "by_block": _by_block(content, sums),
+        "observed_minus_expected": _departure_by_class(content, sums),
+        "observed_minus_expected_by_height": _departure_by_height(content, sums),
+        "rain_probability_reliability": _reliability(content, held_out),
+        "rain_probability_skill": _skill(content, held_out),
     }
     origin = "simulated" if simulated else "measured"
     files = {

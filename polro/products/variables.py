@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from polro.products.flags import LevelQuality, Quality, flag_attributes
+from polro.validation.rain_probability import LIMITS_MM_H
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
 TEXT = "text"
@@ -31,6 +32,14 @@ _LAT, _LON = {"standard_name": "latitude"}, {"standard_name": "longitude"}
 
 def _yes_no(name: str, long_name: str, meanings: str) -> Variable:
     return Variable(name, "i1", None, long_name, extra={"flag_values": (0, 1), "flag_meanings": meanings})
+
+
+def _with_uncertainty(name: str, units: str, long_name: str, comment: str) -> list[Variable]:
+    uncertainty = f"{name}_uncertainty"
+    return [
+        Variable(name, "f4", units, long_name, _MEASURED, {"ancillary_variables": uncertainty}),
+        Variable(uncertainty, "f4", units, f"standard uncertainty of {name}", _QUALITY, {"comment": comment}),
+    ]
 
 
 def _footprint(top: str) -> list[Variable]:
@@ -67,9 +76,40 @@ PLACE = [
     Variable("lon", "f8", "degrees_east", "longitude of the 10 km tangent point", "coordinate", _LON),
 ]
 
+RAIN_PROBABILITY = [
+    Variable(
+        f"rain_probability_{limit:g}".replace(".", "p"),
+        "f4",
+        "1",
+        f"probability that the mean IMERG rain under the 6 km footprint is over {limit:g} mm h-1",
+        _MODELLED,
+        {"comment": "From dphi_mean_0_10km alone, by the model in rain_model_id."},
+    )
+    for limit in LIMITS_MM_H
+]
+
+_EQUIVALENT = {
+    "comment": "An equivalent, not a measurement of rain: the uniform rain below rain_column_height that would give "
+    "the same phase. Snow and ice add phase, and uneven rain gives more than its mean."
+}
+_EXPECTED = {"comment": "Surface rain of gamma-distributed drops, unchanged up to rain_column_height. No snow or ice."}
+
 BY_PROFILE = [
     Variable("dphi_mean_0_10km", "f4", "mm", "mean of dphi over the levels from 0 to 10 km that have one", _MEASURED),
     Variable("quality_flag", "i4", None, "quality of the profile", _QUALITY, flag_attributes(Quality, "i4")),
+    Variable("signal_top_height", "f4", "km", "top of the highest five levels in a row with dphi over 3 uncertainties"),
+    Variable("lowest_trusted_height", "f4", "km", "height down to which every level can be trusted", _QUALITY),
+    Variable("dphi_expected_mean_0_10km", "f4", "mm", "mean of dphi_expected from 0 to 10 km", _MODELLED, _EXPECTED),
+    Variable("rain_column_height", "f4", "km", "height up to which rain is assumed to reach"),
+    Variable("rain_equivalent", "f4", "mm h-1", "equivalent path-mean rain rate", _MODELLED, _EQUIVALENT),
+    Variable(
+        "rain_equivalent_spread",
+        "f4",
+        "mm h-1",
+        "range of the equivalent rain rate over four drop size distributions",
+        _QUALITY,
+    ),
+    *RAIN_PROBABILITY,
     *_footprint("6km"),
     *_footprint("12km"),
     Variable("faraday_50km", "f4", "degree", "Faraday rotation at L1 along the 50 km ray", _MODELLED),
@@ -80,7 +120,7 @@ BY_PROFILE = [
     Variable("lowest_height", "f4", "km", "tangent height of the lowest ray with a usable signal"),
     Variable("transition_height", "f4", "km", "tangent height at the change between closed and open loop"),
     Variable("arrival_azimuth", "f4", "degree", "velocity-frame azimuth of the transmitter at the 10 km ray"),
-    Variable("trend_slope", "f4", "mm km-1", "slope of the linear trend that was removed"),
+    Variable("trend_slope", "f4", "mm km-1", "mean slope of the trend that was removed, over the heights of its fit"),
     Variable("snr_h_mean", "f4", "1", "mean voltage signal-to-noise ratio of port H at the trend's heights"),
     Variable("snr_v_mean", "f4", "1", "mean voltage signal-to-noise ratio of port V at the trend's heights"),
     Variable("carrier_frequency", "f8", "Hz", "frequency of the signal that dphi was measured on"),
@@ -89,6 +129,8 @@ BY_PROFILE = [
     Variable("svn", "i2", "1", "transmitter's space vehicle number, or 0 if unknown"),
     Variable("block", TEXT, None, "transmitter's GPS block"),
     Variable("pattern_id", TEXT, None, "antenna pattern that the profile was calibrated with, or none"),
+    Variable("pattern_id_l2", TEXT, None, "antenna pattern of the second band, or none"),
+    Variable("rain_model_id", TEXT, None, "model that gave the probabilities of rain, or none"),
     Variable("imerg_run", TEXT, None, "IMERG run: Early, Late, Final, unknown, or none without a granule"),
     Variable("imerg_version", TEXT, None, "IMERG version"),
     Variable("refractivity_source", TEXT, None, "refractivity that the rays bend in: atmPrf, retrieved or standard"),
@@ -102,6 +144,8 @@ BY_PROFILE = [
     _yes_no("rising", "direction of the occultation", "setting rising"),
     _yes_no("simulated", "whether any of its inputs is simulated", "measured simulated"),
 ]
+
+_LIKE_DPHI = "Like dphi_uncertainty, it leaves out errors in proportion to the phase."
 
 BY_LEVEL = [
     Variable(
@@ -132,6 +176,25 @@ BY_LEVEL = [
         {"comment": "The rain-free statistics are made of this."},
     ),
     Variable("level_flag", "i1", None, "quality of the level", _QUALITY, flag_attributes(LevelQuality, "i1")),
+    Variable(
+        "dphi_faraday_corrected",
+        "f4",
+        "mm",
+        "dphi corrected for the modelled Faraday rotation after the hydrometeors",
+        _MEASURED,
+        {"comment": "The inverse of equation 34 of Tomas et al. 2018, with faraday_post_10km at every level."},
+    ),
+    *_with_uncertainty("dphi_l2", "mm", "calibrated differential phase shift of the second band", _LIKE_DPHI),
+    *_with_uncertainty(
+        "dphi_dual", "mm", "differential phase shift freed of Faraday rotation by two bands", _LIKE_DPHI
+    ),
+    *_with_uncertainty(
+        "faraday_post_dual",
+        "degree",
+        "size of the Faraday rotation at L1 after the hydrometeors, from two bands",
+        "It includes the antenna's cross-polar leakage, which can pass for a rotation of 10 degrees.",
+    ),
+    Variable("dphi_expected", "f4", "mm", "dphi that IMERG's rain would give along the ray", _MODELLED, _EXPECTED),
 ]
 
 SAMPLE_TIME = Variable("sample_time", "f8", TIME_UNITS, "time of the sample", "coordinate", _TIME)
@@ -141,7 +204,7 @@ BY_SAMPLE = [
     Variable("dphi_raw", "f8", "mm", "excess phase H minus V, as read", _MEASURED),
     Variable("dphi_repaired", "f4", "mm", "after slip repair, and zero at the reference height", _MEASURED),
     Variable("dphi_pattern", "f4", "mm", "antenna pattern that was subtracted"),
-    Variable("dphi_trend", "f4", "mm", "linear trend that was subtracted"),
+    Variable("dphi_trend", "f4", "mm", "trend that was subtracted"),
     Variable("dphi_calibrated", "f4", "mm", "after the pattern and the trend", _MEASURED),
     Variable("dphi_smoothed", "f4", "mm", "after the weighted running mean", _MEASURED),
     Variable("snr_h", "f4", "1", "voltage signal-to-noise ratio of port H", _MEASURED),

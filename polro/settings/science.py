@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, Field, model_validator
 
-from polro.calibration.options import CalibrationOptions, PatternMethod, PatternOptions
+from polro.calibration.options import CalibrationOptions, DryFit, PatternMethod, PatternOptions
 from polro.formats.hints import Hints
 from polro.settings.fields import setting
 from polro.validation.classes import RainClasses
@@ -52,14 +52,28 @@ class ScienceSettings(BaseModel):
     )
 
     # Calibration
+    dry_fit: DryFit = setting(
+        "linear", "The trend: linear in height, or quadratic in time from 18 to 70 km", "pattern", "publish"
+    )
     trend_above_km: float = setting(
-        20.0, "The trend is fitted above this height", "ingest", "pattern", "publish", ge=10
+        20.0, "The linear trend is fitted above this height", "ingest", "pattern", "publish", ge=10
     )
     trend_below_km: float = setting(
         80.0, "... and below this one, to keep clear of the E layer", "ingest", "pattern", "publish", le=150
     )
     smoothing_s: float = setting(1.0, "Width of the running mean", "sums", "publish", ge=0.2, le=10)
     uncertain_below_km: float = setting(2.0, "Lower levels are flagged: multipath blurs their heights", "publish", ge=0)
+
+    # Separation and rain
+    trusted_uncertainty_mm: float = setting(
+        1.5, "The lowest trusted height is above every level that is more uncertain than this", "publish", gt=0
+    )
+    antenna_leakage: float = setting(
+        0.17, "Cross-polar amplitude ratio, for the uncertainty of the dual-frequency rotation", "publish", ge=0, le=0.3
+    )
+    rain_model_min_events: int = setting(
+        10, "Fewest events on each side of a rain rate for its probability to be learned", "statistics", ge=5
+    )
 
     # Products
     attributes: dict[Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")], str] = setting(
@@ -74,7 +88,9 @@ class ScienceSettings(BaseModel):
 
     @property
     def calibration(self) -> CalibrationOptions:
-        return CalibrationOptions(self.zero_height_km, self.trend_above_km, self.trend_below_km, self.smoothing_s)
+        return CalibrationOptions(
+            self.zero_height_km, self.trend_above_km, self.trend_below_km, self.smoothing_s, self.dry_fit
+        )
 
     @property
     def pattern(self) -> PatternOptions:

@@ -55,6 +55,18 @@ def by_height(sums: ValidationSums) -> Moments:
     return Moments.of_sums(sums.count, sums.total_mm, sums.squares_mm2)
 
 
+def departure_by_height(sums: ValidationSums) -> Moments:
+    """Observed minus expected, of shape (classes, heights)."""
+    return Moments.of_sums(sums.departure_count, sums.departure_total_mm, sums.departure_squares_mm2)
+
+
+def departure_by_class(sums: ValidationSums) -> tuple[Moments, FloatArray]:
+    """Observed minus expected in the 0-10 km mean, and the mean of what was expected."""
+    departure = sums.layer_mean_mm - sums.expected_mean_mm
+    member = sums.member.T & np.isfinite(departure)
+    return Moments.of_groups(member, departure), Moments.of_groups(member, sums.expected_mean_mm).mean_mm
+
+
 def by_rain(sums: ValidationSums) -> tuple[Moments, FloatArray, FloatArray]:
     """The 0-10 km mean in each bin of RAIN_EDGES_MM_H, the bin's mean rain, and its central 85%: figure 11."""
     edges = np.array(RAIN_EDGES_MM_H)

@@ -1,7 +1,8 @@
 """What one day adds to the validation statistics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from datetime import date
 from itertools import chain
 
 import numpy as np
@@ -11,6 +12,17 @@ from polro.calibration.profile import HEIGHTS_KM, layer_mean_mm
 from polro.validation.classes import RainClasses
 
 TRANSMITTER_HEIGHT_KM = 3.0  # Padullés et al. 2020, figure 13
+
+
+_BY_CLASS = ("count", "total_mm", "squares_mm2", "departure_count", "departure_total_mm", "departure_squares_mm2")
+
+
+def _none() -> np.ndarray:
+    return np.zeros(0, dtype=int)
+
+
+def _no_sums() -> np.ndarray:
+    return np.zeros((4, len(HEIGHTS_KM)), dtype=int)
 
 
 @dataclass(frozen=True)
@@ -31,23 +43,38 @@ class ValidationSums:
     member: BoolArray  # (events, classes)
     layer_mean_mm: FloatArray
     dphi_3km_mm: FloatArray
+    day: IntArray = field(default_factory=_none)  # as an ordinal
+    sound: BoolArray = field(default_factory=_none)  # calibrated with a pattern, and without a phase jump
+    expected_mean_mm: FloatArray = field(default_factory=_none)
+
+    # Observed minus expected, by class and height
+    departure_count: IntArray = field(default_factory=_no_sums)
+    departure_total_mm: FloatArray = field(default_factory=_no_sums)
+    departure_squares_mm2: FloatArray = field(default_factory=_no_sums)
 
     @property
     def rain_free(self) -> BoolArray:
         return self.member[:, 0]
 
 
-def validation_sums(columns: dict[str, np.ndarray], classes: RainClasses) -> ValidationSums:
+def _sums(member: BoolArray, values: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+    weight, known = member.astype(float), np.nan_to_num(values)
+    return (weight @ np.isfinite(values)).astype(np.int64), weight @ known, weight @ known**2
+
+
+def validation_sums(
+    day: date, columns: dict[str, np.ndarray], sound: BoolArray, classes: RainClasses
+) -> ValidationSums:
     """From a day's product variables. Rain-free events count with the pattern that has not seen them."""
     rain, tb = columns["rain_mean_6km"].astype(float), columns["tb_min_6km"].astype(float)
     member = classes.members(rain, tb)
     dphi = np.where(member[0, :, None], columns["dphi_held_out"], columns["dphi"]).astype(float)
-    weight, known = member.astype(float), np.nan_to_num(dphi)
+    by_class: dict = dict(
+        zip(_BY_CLASS, (*_sums(member, dphi), *_sums(member, dphi - columns["dphi_expected"])), strict=True)
+    )
     return ValidationSums(
         classes=tuple(classes.names),
-        count=(weight @ np.isfinite(dphi)).astype(np.int64),
-        total_mm=weight @ known,
-        squares_mm2=weight @ known**2,
+        **by_class,
         transmitter=tuple(map(str, columns["transmitter"])),
         block=tuple(map(str, columns["block"])),
         svn=columns["svn"].astype(np.int64),
@@ -57,6 +84,9 @@ def validation_sums(columns: dict[str, np.ndarray], classes: RainClasses) -> Val
         member=member.T,
         layer_mean_mm=np.array([layer_mean_mm(profile) for profile in dphi]),
         dphi_3km_mm=dphi[:, np.searchsorted(HEIGHTS_KM, TRANSMITTER_HEIGHT_KM)],
+        day=np.full(len(rain), day.toordinal()),
+        sound=sound,
+        expected_mean_mm=columns["dphi_expected_mean_0_10km"].astype(float),
     )
 
 
@@ -65,9 +95,9 @@ def add_days(days: Sequence[ValidationSums]) -> ValidationSums:
     classes = tuple(dict.fromkeys(chain.from_iterable(day.classes for day in days)))
     places = [np.array([[name == own for own in day.classes] for name in classes]) for day in days]
     added: dict = {"classes": classes}
-    for name in (field.name for field in fields(ValidationSums)[1:]):
+    for name in (part.name for part in fields(ValidationSums)[1:]):
         values = [getattr(day, name) for day in days]
-        if name in ("count", "total_mm", "squares_mm2"):
+        if name in _BY_CLASS:
             added[name] = sum(place @ value for place, value in zip(places, values, strict=True))
         elif name == "member":
             added[name] = np.concatenate([value @ place.T for place, value in zip(places, values, strict=True)])

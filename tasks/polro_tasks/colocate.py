@@ -12,13 +12,23 @@ from polro.planning.decoding import decode, granule_data
 from polro.planning.inputs import DayInputs, GranuleFile
 from polro.planning.places import source_of
 from polro.planning.rules import needed_granules, solar_flux
-from polro.processing.colocate import PRODUCT_OF, FieldName, Request, is_complete, merit, request_for, sample_granule
-from polro.processing.events import Colocation, Rejected
+from polro.processing.colocate import (
+    PRODUCT_OF,
+    FieldName,
+    RainColumn,
+    Request,
+    is_complete,
+    merit,
+    rain_columns,
+    request_for,
+    sample_granule,
+)
+from polro.processing.events import Colocation, Event, Rejected
 from polro.processing.ionosphere import estimate_ionosphere
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
-from polro_tasks.stage import Job, read_events, report, stage_task
+from polro_tasks.stage import Job, in_batches, read_events, report, stage_task
 
 _RAYS_BATCH = 100
 
@@ -67,11 +77,22 @@ def _earlier_answers(job: Job, field: FieldName, day: date) -> list[Colocation]:
         return []
 
 
+def _rain_columns(job: Job, day: date, events: list[Event]) -> dict[str, RainColumn]:
+    def of_batch(numbered: tuple[int, list[Event]]) -> dict[str, RainColumn]:
+        return job.workers.call(rain_columns, job.store.read(keys.series(day, numbered[0])), numbered[1])
+
+    batches = job.workers.each(of_batch, enumerate(in_batches(events)))
+    return {name: column for batch in batches for name, column in batch.items()}
+
+
 @stage_task("co-locate", "{field} {inputs.day}")
 def colocate(job: Job, field: FieldName, inputs: DayInputs, ingested: Manifest, uses: Uses) -> Manifest:
     day, events = inputs.day, read_events(job.store, inputs.day)
     requests = {event.occultation_id: request for event in events if (request := request_for(field, event))}
     files = needed_granules(field, inputs, ingested)
+    if field == "rain" and files:
+        columns = _rain_columns(job, day, events)
+        requests = {name: request._replace(column=columns[name]) for name, request in requests.items()}
     best, rejected = _best_answers(job, field, files, list(requests.values()))
 
     # Archives drop Early granules, and users clear their disks. What a vanished granule said stays until outdone.

@@ -1,5 +1,6 @@
 import csv
 import io
+from datetime import date
 
 import numpy as np
 import pytest
@@ -27,7 +28,9 @@ def sums_of(events):
     columns = {"rain_mean_6km": rain, "tb_min_6km": tb, "transmitter": transmitter, "block": transmitter}
     columns |= {"dphi": np.outer(dphi, np.ones(401)), "dphi_held_out": np.outer(held_out, np.ones(401))}
     columns |= {"svn": np.ones(len(rain)), "simulated": np.ones(len(rain))}
-    return decode_records(ValidationSums, encode_records([validation_sums(columns, Settings().rain_classes)]))[0]
+    columns |= {"dphi_expected": np.outer(rain / 4, np.ones(401)), "dphi_expected_mean_0_10km": rain / 4}
+    sums = validation_sums(date(2019, 6, 1), columns, np.ones(len(rain), dtype=bool), Settings().rain_classes)
+    return decode_records(ValidationSums, encode_records([sums]))[0]
 
 
 @pytest.mark.parametrize("split", [1, 4])
@@ -44,6 +47,10 @@ def test_days_add_up_to_figures_worked_by_hand(split):
     groups, moments = statistics.by_transmitter(sums)
     assert ([group[0] for group in groups], moments.count.tolist()) == (["G01", "G02"], [2, 0])
     assert statistics.by_rain(sums)[0].count.tolist() == [4, 0, 0, 0, 1, 0, 1, 0]
+    departure, expected = statistics.departure_by_class(sums)
+    np.testing.assert_allclose(expected, [0, 0.8125, 1.5, 1.5])
+    np.testing.assert_allclose(departure.mean_mm, [0.4, 1.2875, 1.5, 1.5])
+    np.testing.assert_allclose(statistics.departure_by_height(sums).mean_mm[:, 30], departure.mean_mm)
 
 
 def test_text_in_csv_stays_text():

@@ -1,0 +1,107 @@
+"""Telling the hydrometeors' phase from the Faraday rotation after them (Tomás et al. 2018, sections IV-C and VI-C)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polro.arrays import ComplexArray, FloatArray
+from polro.constants import L1_HZ, wavelength_mm
+from polro.errors import UsageError
+from polro.physics.jones import circular_ratio
+
+_LARGEST_UNDONE_RAD = np.radians(40.0)  # at 45 degrees no phase is left to correct
+_LARGEST_DUAL_RAD = np.radians(25.0)  # here the small angles of equation 65 leave dphi 6% short
+_LARGEST_LOSS = 0.8  # the share of L1's phase that L2 lacks at that rotation
+_LARGEST_NOISE_GAIN = 5.0  # over L1's own uncertainty; equal noise gives 1.69
+_SIGNIFICANT = 3.0  # standard uncertainties
+_IMPOSSIBLE = 5.0
+
+
+class Estimate(NamedTuple):
+    value: FloatArray
+    uncertainty: FloatArray  # one standard deviation
+
+    def where(self, usable: ArrayLike) -> "Estimate":
+        return Estimate(np.where(usable, self.value, np.nan), np.where(usable, self.uncertainty, np.nan))
+
+
+def separate_polarimetric(field: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """The hydrometeors' phase and the rotation after them, in radians, from amplitudes and phases (eq. 30 and 31).
+
+    Left over right is -j exp(2j Omega) tan(Phi / 2). `field` is (H, V) along the last axis, from a circular
+    transmission and calibrated ports. The rotation is taken within 45 degrees of zero, which gives the phase its
+    sign. Without a phase the wave stays circular, and the rotation is NaN.
+    """
+    turned = 1j * circular_ratio(field)
+    sign = np.where(turned.real < 0, -1.0, 1.0)
+    rotation = np.where(np.abs(turned) > 1e-12, np.angle(sign * turned) / 2, np.nan)
+    return 2 * sign * np.arctan(np.abs(turned)), rotation
+
+
+def undo_rotation_mm(dphi_mm: ArrayLike, rotation_rad: ArrayLike, frequency_hz: float = L1_HZ) -> FloatArray:
+    """The phase before a known rotation after the hydrometeors: the inverse of tan(phi) = cos(2 Omega) tan(Phi).
+
+    That is equation 34, and for small phases dphi / cos(2 Omega). The rotation is the one at this frequency.
+    NaN from 40 degrees on.
+    """
+    mm_per_rad = wavelength_mm(frequency_hz) / (2 * np.pi)
+    phase = np.asarray(dphi_mm) / mm_per_rad
+    shrink = np.where(np.abs(rotation_rad) < _LARGEST_UNDONE_RAD, np.cos(2 * np.asarray(rotation_rad)), np.nan)
+    sin, cos = np.sin(phase), np.cos(phase)
+    # As a difference of angles, so that a phase beyond a quarter cycle is not folded.
+    return mm_per_rad * (phase + np.arctan2((1 - shrink) * sin * cos, shrink * cos**2 + sin**2))
+
+
+def _fourth_power(frequencies_hz: tuple[float, ...]) -> float:
+    first, second = frequencies_hz
+    if not first > second > 0:
+        raise UsageError(f"the first frequency must be above the second, and they are {first:g} and {second:g} Hz")
+    return (first / second) ** 4
+
+
+def dual_phase_mm(first_mm: FloatArray, second_mm: FloatArray, frequencies_hz: tuple[float, ...]) -> FloatArray:
+    """Equation 66 in mm: (nu^4 d1 - d2) / (nu^4 - 1), with nu = f1 / f2."""
+    nu4 = _fourth_power(frequencies_hz)
+    return (nu4 * first_mm - second_mm) / (nu4 - 1)
+
+
+def leakage_deviation(leakage: float, rotation_rad: ArrayLike) -> FloatArray:
+    """The relative deviation of a small dphi over all phases of a cross-polar amplitude a, to leading order.
+
+    The measured phase is off by the share 2 a^2 cos(2 phi) and by 2 a cos(phi) tan(2 Omega), up to their signs.
+    """
+    return np.sqrt(2 * leakage**4 + 2 * (leakage * np.tan(2 * np.asarray(rotation_rad))) ** 2)
+
+
+def separate_dual(
+    first: Estimate, second: Estimate, frequencies_hz: tuple[float, ...], leakage: float = 0.0
+) -> tuple[Estimate, Estimate]:
+    """The hydrometeors' phase in mm, and the size of the post rotation at the first frequency in radians.
+
+    Equations 66 and 67, from each band's dphi in mm, with independent errors. The phase is NaN where the second band
+    is so noisy as to swamp the first, or differs from it by more than a rotation of 25 degrees can explain. The
+    rotation, sqrt((d1 - d2) / (2 (nu^4 d1 - d2))), is also NaN unless the phase and the difference of the bands both
+    stand clear of the noise. As it rests on a ratio of the bands, its uncertainty includes the antenna's leakage.
+    """
+    nu4 = _fourth_power(frequencies_hz)
+    (d1, u1), (d2, u2) = first, second
+    loss, loss_noise = d1 - d2, np.hypot(u1, u2)
+    phase = Estimate(dual_phase_mm(d1, d2, frequencies_hz), np.hypot(nu4 * u1, u2) / (nu4 - 1))
+    from_possible = np.abs(loss - 0.5 * _LARGEST_LOSS * d1) - 0.5 * _LARGEST_LOSS * np.abs(d1)
+    gain_error = _IMPOSSIBLE * np.sqrt(2) * leakage_deviation(leakage, 0.0) * np.abs(d1)
+    possible = from_possible <= _IMPOSSIBLE * loss_noise + gain_error
+    phase = phase.where(possible & (phase.uncertainty <= _LARGEST_NOISE_GAIN * u1))
+
+    clear = (phase.value > _SIGNIFICANT * phase.uncertainty) & (loss > _SIGNIFICANT * loss_noise)
+    below = np.where(clear, (nu4 - 1) * phase.value, np.nan)
+    size = np.sqrt(0.5 * loss / below)
+    e1 = np.hypot(u1, d1 * leakage_deviation(leakage, size))
+    e2 = np.hypot(u2, d2 * leakage_deviation(leakage, np.sqrt(nu4) * size))
+    rotation = Estimate(size, (nu4 - 1) * np.hypot(d2 * e1, d1 * e2) / (4 * size * below**2))
+    return phase, rotation.where(size < _LARGEST_DUAL_RAD)
+
+
+def dual_holds(rotation_rad: float) -> bool:
+    """Whether a rotation at L1 is small enough for equations 66 and 67. An unknown one is given the benefit."""
+    return not abs(rotation_rad) >= _LARGEST_DUAL_RAD
