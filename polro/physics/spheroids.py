@@ -32,6 +32,19 @@ def anisotropy(permittivity: complex, aspect_ratio: ArrayLike) -> FloatArray:
     return (polarisability(permittivity, across) - polarisability(permittivity, along)).real
 
 
+def coated_anisotropy(core: complex, coat: complex, aspect_ratio: float, core_share: ArrayLike) -> FloatArray:
+    """`anisotropy` of an oblate spheroid with a confocal core (their eq. 5.35), which has a share of its volume."""
+    share, foci = np.asarray(core_share, dtype=float), 1 - aspect_ratio**2
+    # The core's half axes obey a^2 - c^2 = foci and a^2 c = share * aspect_ratio: a cubic in c with one real root.
+    c = 2 * np.sqrt(foci / 3) * np.sinh(np.arcsinh(share * aspect_ratio / 2 * (3 / foci) ** 1.5) / 3)
+    core_aspect = np.maximum(c / np.sqrt(foci + c**2), 1e-12)
+    chi = []
+    for inner, outer in zip(depolarisation_factors(core_aspect), depolarisation_factors(aspect_ratio), strict=True):
+        mixed = coat + (core - coat) * (inner - share * outer)
+        chi.append(polarisability(coat + share * coat * (core - coat) / mixed, outer))
+    return (chi[0] - chi[1]).real
+
+
 def kdp_of_particles_mm_per_km(volume_mm3: ArrayLike, h_minus_v: ArrayLike, count_per_m3: ArrayLike) -> FloatArray:
     """Kdp of sizes along the last axis, given Re(chi_h - chi_v) for each.
 
