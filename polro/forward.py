@@ -1,0 +1,92 @@
+"""The forward operator for a field that a user brings."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from polro.arrays import FloatArray
+from polro.colocation.forward import phase_along_rays
+from polro.errors import UsageError
+from polro.formats.user_field import UserGrid, field_unit
+from polro.physics.kdp import kdp_mm_per_km
+from polro.physics.ranges import as_numbers, number_within
+
+_RAY_VARIABLES = ("ray_lat", "ray_lon", "ray_height")
+_STEP_KM = 0.25
+
+
+def forward_dphi(
+    occultation: xr.Dataset,
+    field: xr.DataArray | Callable[[FloatArray, FloatArray, FloatArray], ArrayLike],
+    *,
+    units: str | None = None,
+    top_km: float | None = None,
+    dsd: str = "gamma",
+) -> xr.DataArray:
+    """The phase H minus V in mm that a field gives along an occultation's rays, by tangent height in km.
+
+    It is the integral of Kdp along each ray (An et al. 2016, eq. 3), and NaN where a ray meets an unknown value.
+
+    occultation: an opened per-occultation product.
+    field: rain or Kdp. Either a DataArray on evenly spaced `lat` and `lon` and optionally `height` above sea level,
+        or a function of three flat arrays: latitude, longitude from -180 to 180, and height in km.
+    units: "mm/h" or "kg m-2 s-1" for rain, and "mm/km" for Kdp. By default the DataArray's `units` attribute.
+    top_km: nothing above it counts. A field without heights needs it, and fills each column up to it.
+        Otherwise the top is the field's highest level, or the rays' end at 20 km.
+    dsd: the drop size distribution that turns rain into Kdp, at L1 and 20 C.
+    """
+    lat_deg, lon_deg, height_km = _rays(occultation)
+    ends_km = float(np.max(height_km, initial=0.0, where=np.isfinite(height_km))) or np.inf
+    top = ends_km if top_km is None else number_within(top_km, "top", (0.0, round(ends_km, 3)), "km")
+    values_at: Callable[[FloatArray, FloatArray, FloatArray], FloatArray]
+    if isinstance(field, xr.DataArray):
+        grid = UserGrid.of(field)
+        if grid.heights_km is not None:
+            top = min(top, float(grid.heights_km[-1]))
+        elif top_km is None:
+            raise UsageError("a field without heights needs top_km, the height up to which it fills each column")
+        values_at, units = grid.values_at, units or field.attrs.get("units")
+    elif callable(field):
+        values_at = partial(_called, field)
+    else:
+        raise UsageError(f"the field must be a DataArray or a function, not a {type(field).__name__}")
+    quantity, factor = field_unit(units)
+    kdp_mm_per_km(0.0, dsd=dsd)  # a wrong name is refused even if no ray is low enough
+
+    def kdp_at(lat: FloatArray, lon: FloatArray, height: FloatArray) -> FloatArray:
+        values = factor * values_at(lat, lon, height)
+        return kdp_mm_per_km(values, dsd=dsd) if quantity == "rain" else values
+
+    phase = phase_along_rays(lat_deg, lon_deg, height_km, kdp_at, top, _STEP_KM)
+    along = "tangent_height"
+    return xr.DataArray(
+        phase.dphi_mm,
+        coords={
+            along: (along, height_km[:, height_km.shape[1] // 2], {"units": "km", "long_name": "tangent height"}),
+            "path_length": (along, phase.path_km, {"units": "km", "long_name": "length of the ray below the top"}),
+        },
+        dims=along,
+        name="dphi",
+        attrs={"units": "mm", "long_name": "modelled phase H minus V"},
+    )
+
+
+def _rays(occultation: xr.Dataset) -> list[FloatArray]:
+    if not isinstance(occultation, xr.Dataset):
+        raise UsageError(f"the occultation must be opened with xarray.open_dataset, not a {type(occultation).__name__}")
+    if not all(name in occultation and set(occultation[name].dims) == {"ray", "point"} for name in _RAY_VARIABLES):
+        raise UsageError(
+            "the dataset has no ray_lat, ray_lon and ray_height on (ray, point); "
+            "they are in the files under products/occultations, not in the daily product"
+        )
+    return [occultation[name].transpose("ray", "point").to_numpy().astype(float) for name in _RAY_VARIABLES]
+
+
+def _called(function: Callable[..., ArrayLike], lat: FloatArray, lon: FloatArray, height: FloatArray) -> FloatArray:
+    values = as_numbers(function(lat, lon, height), "function's result")
+    if values.shape not in ((), lat.shape):
+        raise UsageError(f"the function returned the shape {values.shape} for places of shape {lat.shape}")
+    return np.broadcast_to(values, lat.shape)
