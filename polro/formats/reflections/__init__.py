@@ -1,0 +1,1 @@
+"""Tables of reflectometry observations, as CSV or netCDF."""
