@@ -1,17 +1,16 @@
 """Check the quality of what is published."""
 
+import time
 from datetime import date
 from typing import Any
 
 from prefect import flow
 
-from polro.configuration import load_settings
 from polro.dates import days_between
-from polro.monitoring.results import Status
+from polro.monitoring.results import Status, read_status
 from polro.planning.places import store_of
-from polro.planning.references import load_references
+from polro_flows.chain import job_for
 from polro_tasks.monitor import check_days, screen_days
-from polro_tasks.stage import Job
 
 
 @flow(name="monitor", persist_result=False)
@@ -20,15 +19,19 @@ def monitor(
 ) -> Status | None:
     """Bring the quality checks up to date, show them as artifacts, and announce a change of state.
 
+    Without days, a store in live operation has its feed judged against the clock.
+
     Args:
         start: The first UTC day to show. By default only the current state is shown.
         end: The last UTC day to show, inclusive. By default the first.
-        overrides: Settings for this run only, by name.
+        overrides: Settings for this run only, by name. They are stored and shown, so give no secrets.
     """
     first, last = start or end, end or start
     days = days_between(first, last) if first and last else []
-    settings = load_settings(overrides)
-    store_of(settings, create=False)
-    job = Job(settings, load_references(settings))
-    screen_days(job, days)
-    return check_days(job, days)
+    job = job_for(overrides)
+    store_of(job.settings)
+    with job.claiming("pattern") as held:
+        screen_days(held, days)
+    with job.claiming("monitoring") as held:
+        live = not days and (status := read_status(held.store)) is not None and status.as_of_unix_s is not None
+        return check_days(held, days, time.time() if live else None)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date, timedelta
 
+from polro.monitoring.ledgers import excluded_days, read_accepted
 from polro.planning.rules import ALGORITHM, dated
 from polro.settings import Settings
 from polro.store import keys
@@ -12,10 +13,12 @@ from polro.store.manifests import Uses
 
 
 def training_days(store: Location, settings: Settings) -> dict[date, Entry]:
-    """The sums that a pattern learns from: those of the window that ends on the newest day that has any."""
-    sums = dated(store.find(keys.PATTERN_SUMS))
+    """The sums that a pattern learns from: those of sound days of the present antenna, in a window up to the newest."""
+    excluded = excluded_days(store)
+    sums = {day: entry for day, entry in dated(store.find(keys.PATTERN_SUMS)).items() if day not in excluded}
     newest = max(sums, default=date.min)
-    return {day: entry for day, entry in sums.items() if newest - day < timedelta(settings.pattern_window_days)}
+    first, window = read_accepted(store).antenna_start(newest), timedelta(settings.pattern_window_days)
+    return {day: entry for day, entry in sums.items() if day >= first and newest - day < window}
 
 
 def pattern_uses(training: Mapping[date, Entry], settings: Settings) -> Uses:

@@ -1,0 +1,102 @@
+"""Statistics with their standard errors. Each passes over NaN, and gives None for fewer than `fewest` values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polro.arrays import FloatArray
+
+_TRIMMED = 0.1  # of each tail: some rain-free events hold rain that IMERG missed
+_MAD_TO_SIGMA = 1.4826
+_FEWEST_DAYS_FOR_SPREAD = 5
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float  # one standard error
+    events: int
+    freedom: float = np.inf  # degrees of freedom of the error
+
+
+def finite(values: FloatArray) -> FloatArray:
+    return values[np.isfinite(values)].astype(float)
+
+
+def robust_deviation(values: FloatArray) -> float:
+    """The median absolute deviation, scaled to the standard deviation of a normal distribution."""
+    return float(_MAD_TO_SIGMA * np.median(np.abs(values - np.median(values))))
+
+
+def centre(values: FloatArray, fewest: int) -> Estimate | None:
+    """The trimmed mean of h of n values, with Yuen's (1974) error: sqrt(winsorised sum of squares / h (h - 1))."""
+    ordered = np.sort(finite(values))
+    if len(ordered) < max(fewest, 2):
+        return None
+    cut = int(_TRIMMED * len(ordered))
+    kept = ordered[cut : len(ordered) - cut]
+    squares = np.clip(ordered, kept[0], kept[-1]).var() * len(ordered)
+    error = np.sqrt(squares / (len(kept) * (len(kept) - 1)))
+    return Estimate(float(kept.mean()), float(error), len(ordered), len(kept) - 1)
+
+
+def against_baseline(today: FloatArray, days: Sequence[FloatArray], fewest: int) -> tuple[Estimate, float] | None:
+    """Today's centre with the error of its difference from the baseline's centre, and the latter.
+
+    Where days differ by more than their events explain, the spread between them is taken as today's error.
+    """
+    own, usual = centre(today, fewest), centre(np.concatenate(days), fewest) if days else None
+    if own is None or usual is None:
+        return None
+    daily = np.array([day.value for values in days if (day := centre(values, fewest))])
+    spread = robust_deviation(daily) if len(daily) >= _FEWEST_DAYS_FOR_SPREAD else 0.0
+    error = float(np.hypot(max(own.error, spread), usual.error))
+    return own._replace(error=error, freedom=min(own.freedom, usual.freedom)), usual.value
+
+
+def log_deviation(values: FloatArray, fewest: int) -> Estimate | None:
+    """ln s, whose variance is (kurtosis - (n - 3) / (n - 1)) / 4n. One wild value so widens its own error."""
+    known = finite(values)
+    count = len(known)
+    if count < max(fewest, 4) or not known.std() > 0:
+        return None
+    kurtosis = max(float(np.mean((known - known.mean()) ** 4) / known.var() ** 2), 3.0)
+    error = np.sqrt((kurtosis - (count - 3) / (count - 1)) / (4 * count))
+    return Estimate(float(np.log(known.std(ddof=1))), float(error), count)
+
+
+def slope(x: FloatArray, y: FloatArray, fewest: int) -> Estimate | None:
+    """Least squares, with the HC3 error of MacKinnon and White (1985), which allows the scatter to vary with x."""
+    both = np.isfinite(x) & np.isfinite(y)
+    count = int(both.sum())
+    if count < max(fewest, 4) or not np.ptp(x[both]) > 0:
+        return None
+    x, y = (values[both].astype(float) - values[both].mean() for values in (x, y))
+    value = x @ y / (x @ x)
+    leverage = np.minimum(1 / count + x**2 / (x @ x), 0.999)
+    error = np.sqrt(np.sum((x * (y - value * x) / (1 - leverage)) ** 2)) / (x @ x)
+    return Estimate(float(value), float(error), count, count - 2)
+
+
+def shared_variance(place: FloatArray, values: FloatArray, fewest: int) -> Estimate | None:
+    """The covariance of neighbours in order of place: the variance of what varies smoothly with it.
+
+    Noise adds nothing to it. The error is that under shuffling, variance / sqrt(n), with outliers clipped first.
+    """
+    both = np.isfinite(place) & np.isfinite(values)
+    if both.sum() < max(fewest, 4):
+        return None
+    ordered = values[both][np.argsort(place[both])].astype(float)
+    ordered = np.clip(ordered, *np.quantile(ordered, [_TRIMMED / 2, 1 - _TRIMMED / 2]))
+    ordered -= ordered.mean()
+    count = len(ordered)
+    return Estimate(float(np.mean(ordered[1:] * ordered[:-1])), float(ordered.var() / np.sqrt(count)), count)
+
+
+def angle_of(percent: float) -> float:
+    """asin(sqrt(p)). On this scale a share of n events has an error of 1 / (2 sqrt(n)), whatever its size."""
+    return float(np.arcsin(np.sqrt(np.clip(percent / 100, 0, 1))))
+
+
+def percent_of(angle: float) -> float:
+    return float(100 * np.sin(np.clip(angle, 0, np.pi / 2)) ** 2)

@@ -1,0 +1,135 @@
+"""`polro check` and `polro accept`."""
+
+import time
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from polro.dates import days_between, parse_day
+from polro.errors import PolroError, UsageError
+from polro_cli import options
+from polro_cli.text import say
+
+if TYPE_CHECKING:
+    from polro.monitoring.results import Check, DayResult, Status
+
+
+def _print_checks(checks: Sequence["Check"]) -> None:
+    for found in checks:
+        say(f"  {found.state:<14}  {found.title}: {found.reading}")
+        if found.state.is_problem:
+            say(f"{'':18}{found.detail}")
+            say(f"{'':18}{found.advice}")
+
+
+def _print_result(heading: str, result: "DayResult | Status", everything: bool) -> None:
+    say(f"{heading}: {result.state}" + (" (SIMULATED data)" if result.simulated else ""))
+    _print_checks([*result.problems, *(found for found in result.checks if everything and not found.state.is_problem)])
+
+
+def check(
+    store: options.Store = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="DAY", help="Judge the days from this one, instead of the current state.")
+    ] = None,
+    end: options.End = None,
+    everything: Annotated[bool, typer.Option("--all", help="List the checks that pass too.")] = False,
+    live: Annotated[
+        bool | None,
+        typer.Option(
+            "--live/--no-live",
+            help="Judge the feed against the clock. By default, if the store has had a scheduled daily run.",
+            show_default=False,
+        ),
+    ] = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="First run the monitor flow, which stores results and notifies.")
+    ] = False,
+    config: options.Config = None,
+    assignments: options.Set = None,
+) -> None:
+    """Say whether the products can be trusted. The exit status is 1 if a check fails."""
+    if end and not start:
+        raise UsageError("--end needs --start")
+    if start and live:
+        raise UsageError("--live is about the current state, and cannot go with --start")
+    days = days_between(start, end or start) if start else []
+    overrides = options.overrides_from(config, assignments, store=store)
+
+    from dataclasses import replace
+
+    from polro.configuration import load_settings
+    from polro.monitoring.results import State, read_results, read_status
+    from polro.monitoring.review import review
+    from polro.planning.places import store_of
+
+    settings = load_settings(overrides)
+    location = store_of(settings)
+    if record:
+        from polro_cli.session import prefect_session
+
+        with prefect_session() as session:
+            first, last = (days[0], days[-1]) if days else (None, None)
+            session.run("monitor", "monitor", start=first, end=last, overrides=overrides)
+    if live is None and not days:
+        live = (stored := read_status(location)) is not None and stored.as_of_unix_s is not None
+    found = review(location, settings, days, time.time() if live else None, save=False)
+
+    if days:
+        by_day = {result.day: result for result in read_results(location, days)} | found.judged
+        results = [by_day[day] for day in days if day in found.states]
+        if not results:
+            raise PolroError(f"{location.url} has no published day from {days[0]} to {days[-1]}")
+        for result in results:
+            _print_result(f"{result.day}{', kept out of the pattern' if result.excluded else ''}", result, everything)
+        if len(results) < len(days):
+            say(f"{len(days) - len(results)} of the {len(days)} days have no products")
+        raise typer.Exit(int(any(result.state == State.FAILURE for result in results)))
+
+    if found.status is None:
+        raise PolroError(f"{location.url} has no published day to check")
+    status = replace(found.status, checks=tuple(c for c in found.status.checks if live or c.name != "feed"))
+    _print_result(f"Quality up to {status.day or 'now'}", status, everything)
+    states = [c.state for c in status.checks]
+    say("Checks: " + ", ".join(f"{states.count(state)} {state}" for state in reversed(State) if state in states))
+    if failed := [day for day, state in found.states.items() if state == State.FAILURE and day != status.day]:
+        say(f"Earlier days that failed: {len(failed)}; see polro check --start {min(failed)} --end {max(failed)}")
+    raise typer.Exit(int(status.state == State.FAILURE))
+
+
+def accept(
+    day: Annotated[str | None, typer.Argument(help="First UTC day of the change. Without it, only list them.")] = None,
+    store: options.Store = None,
+    new_antenna: Annotated[
+        bool, typer.Option("--new-antenna", help="Also make later patterns from this day on alone.")
+    ] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Take back what was accepted for this day.")] = False,
+    config: options.Config = None,
+) -> None:
+    """Accept a lasting change: the baselines start again from a day, which may then enter the pattern."""
+    first: date | None = parse_day(day) if day else None
+    if (undo or new_antenna) and first is None:
+        raise UsageError("give the first day of the change")
+    if undo and new_antenna:
+        raise UsageError("--undo takes back the whole change, so it cannot go with --new-antenna")
+
+    from polro.configuration import load_settings
+    from polro.monitoring.ledgers import Accepted, read_accepted, write_accepted
+    from polro.planning.places import store_of
+
+    location = store_of(load_settings(options.overrides_from(config, None, store=store)))
+    changes = dict(read_accepted(location).changes)
+    if first is not None:
+        if not undo:
+            changes[first] = new_antenna or changes.get(first, False)
+        elif changes.pop(first, None) is None:
+            raise UsageError(f"no change was accepted for {first}")
+        write_accepted(location, Accepted(changes))
+    for start, antenna in sorted(changes.items()):
+        say(f"{start}: new baselines" + (" and a new antenna pattern" if antenna else ""))
+    if not changes:
+        say("No change is accepted.")
+    if first is not None:
+        say(f"The next run or pattern refresh goes by this. Then reprocess from {first} to use its pattern.")
