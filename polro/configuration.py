@@ -13,17 +13,24 @@ from polro.errors import UsageError
 from polro.formats.hints import Hints
 from polro.formats.text import decode_text
 from polro.settings import Settings
+from polro.store import credentials
 
 PREFIX = "POLRO_"
 CONFIG_VARIABLE = "POLRO_CONFIG"
 _DEFAULT_FILE = "polro.toml"
 _PATHS = ("source", "paz", "imerg", "mergir", "store", "attitude", "space_weather", "transmitter_table")
-_NOT_SETTINGS = {CONFIG_VARIABLE}
+_NOT_SETTINGS = {CONFIG_VARIABLE, *credentials.VARIABLES}
 
 
 def _check_name(name: str, origin: str) -> None:
     if name not in Settings.model_fields:
-        nearest = difflib.get_close_matches(name.lower().replace("-", "_"), Settings.model_fields, n=1, cutoff=0.0)[0]
+        known = [*Settings.model_fields, *(variable.removeprefix(PREFIX).lower() for variable in credentials.VARIABLES)]
+        nearest = difflib.get_close_matches(name.lower().replace("-", "_"), known, n=1, cutoff=0.0)[0]
+        if nearest not in Settings.model_fields and not origin.startswith(PREFIX):
+            raise UsageError(
+                f"{origin}: unknown setting {name!r}; S3 keys, profiles and regions come only from variables, "
+                f"such as {PREFIX}{nearest.upper()}"
+            )
         spelled = PREFIX + nearest.upper() if origin.startswith(PREFIX) else nearest
         raise UsageError(f"{origin}: unknown setting {name!r}; did you mean {spelled}?")
 

@@ -21,6 +21,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import parse_qs, unquote, urlsplit
 
+from botocore.auth import S3SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
+
 ALWAYS = math.inf
 
 REFUSALS = {
@@ -79,9 +83,17 @@ class _Handler(BaseHTTPRequestHandler):
         """The Host header is kept, because it is signed."""
         with closing(http.client.HTTPConnection(self.server.proxy.upstream, timeout=120)) as connection:
             headers = {name: value for name, value in self.headers.items() if name.lower() != "expect"}
+            if self.server.proxy.sign_with:
+                headers = self._signed_again(headers, body)
             connection.request(self.command, self.path, body or None, headers)
             answer = connection.getresponse()
             return answer.status, {name.lower(): value for name, value in answer.getheaders()}, answer.read()
+
+    def _signed_again(self, headers, body):
+        kept = {name: value for name, value in headers.items() if name.lower() != "x-amz-security-token"}
+        request = AWSRequest(self.command, f"http://{headers['Host']}{self.path}", kept, body)
+        S3SigV4Auth(Credentials(*self.server.proxy.sign_with), "s3", "us-east-1").add_auth(request)
+        return dict(request.headers)
 
     def _serve(self):
         proxy, (kind, key) = self.server.proxy, self._subject()
@@ -127,7 +139,9 @@ class _Server(ThreadingHTTPServer):
 
 
 class S3Proxy:
-    def __init__(self, endpoint, latency_s=0.0):
+    def __init__(self, endpoint, latency_s=0.0, sign_with=None):
+        """With an access key and secret to `sign_with`, it accepts keys that the server does not know."""
+        self.sign_with = sign_with
         self.upstream = urlsplit(endpoint).netloc
         self.latency_s = latency_s
         self.calls = []

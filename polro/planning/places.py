@@ -1,15 +1,40 @@
 """The folders and buckets that the settings name, checked before any work starts."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from polro.errors import StorageError, UsageError
 from polro.settings import Settings
+from polro.store import earthdata
+from polro.store.entry import Listing
 from polro.store.location import Location
 from polro.store.versioning import open_store
 
 FOLDERS = {"paz": "paz", "rain": "imerg", "infrared": "mergir"}
+_NASA = f"s3://{earthdata.BUCKET}"
+
+
+class _NasaImerg(Location):
+    """The folder that holds all of GPM's products, of which only half-hourly IMERG is to be searched."""
+
+    def children(self, folder: str = "") -> Listing:
+        listing = super().children(folder)
+        return listing if folder else Listing([], list(filter(earthdata.HALF_HOURLY_IMERG.fullmatch, listing.folders)))
+
+
+@contextmanager
+def _wrong_place_is_wrong_call() -> Iterator[None]:
+    try:
+        yield
+    except StorageError as error:
+        if isinstance(error.__cause__, NotADirectoryError):  # no such bucket, or a plain file
+            raise UsageError(str(error)) from None
+        raise
 
 
 def store_of(settings: Settings, *, create: bool = False) -> Location:
-    return open_store(store_url(settings), settings.store_endpoint, create=create)
+    with _wrong_place_is_wrong_call():
+        return open_store(store_url(settings), settings.store_endpoint, create=create)
 
 
 def store_url(settings: Settings) -> str:
@@ -21,20 +46,18 @@ def store_url(settings: Settings) -> str:
 def source_of(settings: Settings, what: str) -> Location | None:
     """Where to look for paz, rain or infrared; None if nothing says."""
     url = getattr(settings, FOLDERS[what]) or (settings.source and f"{settings.source}/{FOLDERS[what]}")
-    return Location(url, settings.source_endpoint) if url else None
+    if what in earthdata.FOLDERS and url in (_NASA, folder := f"{_NASA}/{earthdata.FOLDERS[what]}"):
+        return (_NasaImerg if what == "rain" else Location)(folder, role="source")
+    return Location(url, settings.source_endpoint, "source") if url else None
 
 
 def attitude_of(settings: Settings) -> Location | None:
-    return Location(settings.attitude, settings.source_endpoint) if settings.attitude else None
+    return Location(settings.attitude, settings.source_endpoint, "source") if settings.attitude else None
 
 
 def _exists(location: Location) -> bool:
-    try:
+    with _wrong_place_is_wrong_call():
         return location.exists()
-    except StorageError as error:
-        if isinstance(error.__cause__, FileNotFoundError | NotADirectoryError):  # no such bucket, or a plain file
-            raise UsageError(str(error)) from None
-        raise
 
 
 def check_sources(settings: Settings) -> list[str]:
@@ -48,7 +71,7 @@ def check_sources(settings: Settings) -> list[str]:
         if (
             location
             and f"{store}/".startswith(f"{location.url}/")
-            and settings.source_endpoint == settings.store_endpoint
+            and (settings.source_endpoint == settings.store_endpoint or not store.startswith("s3://"))
         ):
             raise UsageError(f"the store {store} lies inside the source {location.url}, which is never written to")
         if location is None or not _exists(location):

@@ -1,6 +1,7 @@
 """The tables that a run looks things up in: the user's where one is set, else the built-in ones."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from polro.formats.space_weather import SolarFlux, read_celestrak
 from polro.formats.transmitters import TransmitterTable, builtin_transmitters, read_transmitters
@@ -15,8 +16,9 @@ class References:
 
 
 def load_references(settings: Settings) -> References:
+    read = partial(read_url, endpoint=settings.source_endpoint, role="source")
     weather, table = settings.space_weather, settings.transmitter_table
     return References(
-        read_celestrak(read_url(weather, settings.source_endpoint), weather) if weather else None,
-        read_transmitters(read_url(table, settings.source_endpoint), table) if table else builtin_transmitters(),
+        read_celestrak(read(weather), weather) if weather else None,
+        read_transmitters(read(table), table) if table else builtin_transmitters(),
     )

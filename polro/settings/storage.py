@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel
 
-from polro.settings.fields import Endpoint, Url, setting
+from polro.settings.fields import Endpoint, Scheduler, Url, setting
 
 
 class StorageSettings(BaseModel):
@@ -18,4 +18,5 @@ class StorageSettings(BaseModel):
     store_endpoint: Endpoint | None = setting(None, "S3 endpoint of the store")
 
     workers: int | None = setting(None, "Worker processes; by default one for each core", ge=1, le=1024)
+    dask_scheduler: Scheduler | None = setting(None, "A Dask scheduler to send the days to, as tcp://HOST:PORT")
     file_time_limit_s: float = setting(120.0, "Time that decoding one file may take before it is rejected", gt=0)

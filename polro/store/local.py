@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,6 +10,26 @@ from polro.store.entry import Entry, Listing
 
 _PARTIAL = ".polro-partial-"
 _SWEEPS_SURVIVED = 10
+
+
+def _link_if_free(partial: Path, path: Path) -> bool:
+    try:
+        os.link(partial, path)
+    except FileExistsError:
+        return partial.stat().st_nlink > 1  # NFS repeats a request whose answer was lost
+    return True
+
+
+def _write_beside(path: Path, data: bytes, install: Callable[[Path, Path], bool | None]) -> bool | None:
+    partial = path.with_name(_PARTIAL + uuid.uuid4().hex)
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        return install(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 class LocalFolder:
@@ -59,29 +80,20 @@ class LocalFolder:
     def read(self, key: str, start: int | None, stop: int | None) -> bytes:
         with (self.root / key).open("rb") as file:
             file.seek(start or 0)
-            return file.read(-1 if stop is None else stop - (start or 0))
+            return file.read(-1 if stop is None else max(0, stop - (start or 0)))
 
-    def write(self, key: str, data: bytes, exclusive: bool) -> None:
-        path = self.root / key
+    def write(self, key: str, data: bytes) -> None:
+        self._put(self.root / key, data, os.replace)
+
+    def create(self, key: str, data: bytes) -> bool:
+        return bool(self._put(self.root / key, data, _link_if_free))
+
+    def _put(self, path: Path, data: bytes, install: Callable[[Path, Path], bool | None]) -> bool | None:
         path.parent.mkdir(parents=True, exist_ok=True)
         for _ in range(_SWEEPS_SURVIVED):
             with suppress(FileNotFoundError):  # a sweep of the folder took the partial file
-                return self._write_beside(path, data, exclusive)
-        return self._write_beside(path, data, exclusive)
-
-    def _write_beside(self, path: Path, data: bytes, exclusive: bool) -> None:
-        partial = path.with_name(_PARTIAL + uuid.uuid4().hex)
-        try:
-            with partial.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if exclusive:
-                os.link(partial, path)
-            else:
-                os.replace(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
+                return _write_beside(path, data, install)
+        return _write_beside(path, data, install)
 
     def delete(self, key: str) -> None:
         (self.root / key).unlink(missing_ok=True)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Protocol
 
 from polro.errors import PolroError, StorageError, UsageError
+from polro.store.credentials import Role
 from polro.store.entry import Entry, Listing
 from polro.store.local import LocalFolder
 
@@ -16,7 +16,8 @@ class _Backend(Protocol):
     def list(self, folder: str, recursive: bool) -> Listing: ...
     def size(self, key: str) -> int: ...
     def read(self, key: str, start: int | None, stop: int | None) -> bytes: ...
-    def write(self, key: str, data: bytes, exclusive: bool) -> None: ...
+    def write(self, key: str, data: bytes) -> None: ...
+    def create(self, key: str, data: bytes) -> bool: ...
     def delete(self, key: str) -> None: ...
     def sweep(self, folder: str) -> int: ...
 
@@ -36,22 +37,25 @@ def normal_url(text: str) -> str:
     return f"s3://{rest.strip('/')}"
 
 
-@cache
-def _backend(url: str, endpoint: str | None) -> _Backend:
+def _backend(url: str, endpoint: str | None, role: Role | None) -> _Backend:
     if not url.startswith("s3://"):
         return LocalFolder(Path(url))
-    from polro.store.s3 import S3Prefix  # half a second of imports, which local runs need not pay
+    from polro.store.s3 import S3Prefix  # local runs need not pay for importing botocore
 
     bucket, _, prefix = url.removeprefix("s3://").partition("/")
-    return S3Prefix(bucket, prefix, endpoint)
+    return S3Prefix(bucket, prefix, endpoint, role)
 
 
 class Location:
-    """Keys are relative to the URL, with forward slashes."""
+    """Keys are relative to the URL, with forward slashes.
 
-    def __init__(self, url: str, endpoint: str | None = None) -> None:
+    The role says whose S3 credentials apply. With none, the store's do, and a read that they are denied is tried
+    with the source's.
+    """
+
+    def __init__(self, url: str, endpoint: str | None = None, role: Role | None = None) -> None:
         self.url = normal_url(url)
-        self._backend = _backend(self.url, endpoint)
+        self._backend = _backend(self.url, endpoint, role)
 
     def url_of(self, key: str) -> str:
         return f"{self.url}/{key}" if key else self.url
@@ -100,18 +104,12 @@ class Location:
 
     def write(self, key: str, data: bytes) -> None:
         with self._attempt("write", key):
-            self._backend.write(key, data, exclusive=False)
+            self._backend.write(key, data)
 
     def create(self, key: str, data: bytes) -> bool:
         """Write only if the key is free, and say whether it was."""
         with self._attempt("write", key):
-            try:
-                self._backend.write(key, data, exclusive=True)
-            except OSError as error:
-                if self.read_if_present(key) is None:
-                    raise error
-                return False
-        return True
+            return self._backend.create(key, data)
 
     def delete(self, key: str) -> None:
         with self._attempt("delete", key):
@@ -123,13 +121,13 @@ class Location:
             return self._backend.sweep(folder)
 
 
-def read_url(url: str, endpoint: str | None = None, limit_bytes: int = 64 << 20) -> bytes:
+def read_url(url: str, endpoint: str | None = None, limit_bytes: int = 64 << 20, role: Role | None = None) -> bytes:
     """One file that a user named."""
     whole = normal_url(url)
     folder, _, name = whole.rpartition("/")
     if folder == "s3:/" or Path(whole).is_dir():
         raise UsageError(f"{url} is a folder, where a file is needed")
-    location = Location(folder or "/", endpoint)
+    location = Location(folder or "/", endpoint, role)
     size = location.size(name)
     if size is None:
         raise UsageError(f"{url}: no such file")

@@ -1,57 +1,130 @@
 """Objects under a prefix of an S3 bucket."""
 
-from typing import Any
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
 
-import s3fs
-
+from polro.store.credentials import Role
 from polro.store.entry import Entry, Listing
+from polro.store.retries import Transient
+from polro.store.s3_connection import PastTheEnd, connection_for
+
+R = TypeVar("R")
+
+_WRITER = "polro-writer"  # metadata by which an exclusive write knows its own object
+_NOT_S3 = "the server's answer is not S3's"
+
+
+def _genuine(answer: dict[str, Any], field: str) -> dict[str, Any]:
+    """A gateway's page with status 200 parses as an empty listing, an object, or a write that succeeded."""
+    if field not in answer:
+        raise Transient(_NOT_S3)
+    return answer
 
 
 class S3Prefix:
-    def __init__(self, bucket: str, prefix: str, endpoint: str | None) -> None:
-        self.bucket = bucket
+    def __init__(self, bucket: str, prefix: str, endpoint: str | None, role: Role | None) -> None:
+        self.bucket, self.endpoint, self.role = bucket, endpoint, role
         self.prefix = f"{prefix}/" if prefix else ""
-        self.filesystem = s3fs.S3FileSystem(endpoint_url=endpoint, use_listings_cache=False, skip_instance_cache=True)
 
-    def _call(self, method: str, **arguments: Any) -> Any:
-        return self.filesystem.call_s3(method, Bucket=self.bucket, **arguments)
+    def _change(self, request: Callable[[Any], R]) -> R:
+        return connection_for(self.bucket, self.endpoint, self.role or "store").run(request)
+
+    def _look(self, request: Callable[[Any], R]) -> R:
+        """A place of no stated role may be an input, so what the store's keys cannot read, the source's may."""
+        first = connection_for(self.bucket, self.endpoint, self.role or "store")
+        try:
+            return first.run(request)
+        except PermissionError:
+            if self.role is None and (second := connection_for(self.bucket, self.endpoint, "source")) is not first:
+                with suppress(PermissionError):
+                    return second.run(request)
+            raise
+
+    def _page(self, **request: Any) -> dict[str, Any]:
+        return self._look(lambda client: _genuine(client.list_objects_v2(Bucket=self.bucket, **request), "IsTruncated"))
 
     def exists(self) -> bool:
-        page = self._call("list_objects_v2", Prefix=self.prefix, MaxKeys=1)
-        return not self.prefix or bool(page.get("Contents"))
+        page = self._page(Prefix=self.prefix, MaxKeys=1)
+        return not self.prefix or bool(page.get("Contents")) or page["IsTruncated"]
 
     def list(self, folder: str, recursive: bool) -> Listing:
-        # s3fs's own listing gives the same "not found" for an empty prefix as for a missing bucket.
         request = {"Prefix": self.prefix + (f"{folder}/" if folder else "")} | ({} if recursive else {"Delimiter": "/"})
         listing = Listing([], [])
         while True:
-            page = self._call("list_objects_v2", **request)
+            page = self._page(**request)
             listing.files.extend(
                 Entry(item["Key"].removeprefix(self.prefix), item["Size"], item["ETag"].strip('"'))
                 for item in page.get("Contents", [])
                 if not item["Key"].endswith("/")
             )
-            listing.folders.extend(
-                item["Prefix"].removeprefix(self.prefix)[:-1] for item in page.get("CommonPrefixes", [])
-            )
-            if not page.get("IsTruncated"):
+            folders = (item["Prefix"].removeprefix(self.prefix)[:-1] for item in page.get("CommonPrefixes", []))
+            listing.folders.extend(filter(None, folders))  # a doubled slash would lead back to the top for ever
+            if not page["IsTruncated"]:
                 return listing
+            if page.get("NextContinuationToken") in (None, "", request.get("ContinuationToken")):
+                raise OSError("the server cut the listing short, and does not say where it goes on")
             request["ContinuationToken"] = page["NextContinuationToken"]
 
+    def _get(self, key: str, **request: Any) -> tuple[bytes, dict[str, Any]]:
+        def get(client: Any) -> tuple[bytes, dict[str, Any]]:
+            answer = client.get_object(Bucket=self.bucket, Key=self.prefix + key, **request)
+            return answer["Body"].read(), _genuine(answer, "ETag")
+
+        return self._look(get)
+
     def size(self, key: str) -> int:
-        return int(self._call("head_object", Key=self.prefix + key)["ContentLength"])
+        """By reading a byte. The answer to HEAD has no body, so a missing bucket looks like a missing object."""
+        try:
+            data, answer = self._get(key, Range="bytes=0-0")
+        except PastTheEnd:
+            return 0
+        return int(answer["ContentRange"].rpartition("/")[2]) if "ContentRange" in answer else len(data)
 
     def read(self, key: str, start: int | None, stop: int | None) -> bytes:
-        data: bytes = self.filesystem.cat_file(
-            f"{self.bucket}/{self.prefix}{key}", start=start, end=stop, max_concurrency=1
-        )
-        return data
+        if not start and stop is None:
+            return self._get(key)[0]
+        start = start or 0
+        if stop is not None and stop <= start:
+            return b""
+        try:
+            data, answer = self._get(key, Range=f"bytes={start}-{'' if stop is None else stop - 1}")
+        except PastTheEnd:
+            return b""
+        return data if "ContentRange" in answer else data[start:stop]  # a server may ignore the range
 
-    def write(self, key: str, data: bytes, exclusive: bool) -> None:
-        self._call("put_object", Key=self.prefix + key, Body=data, **({"IfNoneMatch": "*"} if exclusive else {}))
+    def _put(self, client: Any, key: str, data: bytes, **request: Any) -> None:
+        _genuine(client.put_object(Bucket=self.bucket, Key=self.prefix + key, Body=data, **request), "ETag")
+
+    def write(self, key: str, data: bytes) -> None:
+        self._change(lambda client: self._put(client, key, data))
+
+    def create(self, key: str, data: bytes) -> bool:
+        """If an answer is lost, the next try finds the key taken, perhaps by the first."""
+        writer, tries = uuid.uuid4().hex, 0
+
+        def put(client: Any) -> None:
+            nonlocal tries
+            tries += 1
+            self._put(client, key, data, IfNoneMatch="*", Metadata={_WRITER: writer})
+
+        try:
+            self._change(put)
+        except FileExistsError:
+            with suppress(FileNotFoundError):
+                return tries > 1 and writer in self._get(key)[1]["Metadata"].values()
+            return False
+        return True
 
     def delete(self, key: str) -> None:
-        self._call("delete_object", Key=self.prefix + key)
+        def delete(client: Any) -> None:
+            answer = client.delete_object(Bucket=self.bucket, Key=self.prefix + key)["ResponseMetadata"]
+            if answer["HTTPStatusCode"] != 204 and answer["HTTPHeaders"].get("content-length") != "0":
+                raise Transient(_NOT_S3)
+
+        with suppress(FileNotFoundError):
+            self._change(delete)
 
     def sweep(self, folder: str) -> int:
         return 0  # an object is sent in one request, and a broken request leaves nothing
