@@ -19,7 +19,10 @@ Mergir = Annotated[str | None, _url("IR granules, instead of SOURCE/mergir.")]
 Store = Annotated[str | None, _url("Folder or s3:// URL of the products and all state.")]
 Start = Annotated[str, typer.Option(metavar="DAY", help="First UTC day: 2019-12-29, 20191229 or 2019.363.")]
 End = Annotated[str | None, typer.Option(metavar="DAY", help="Last UTC day, inclusive. By default the first.")]
+First = Annotated[str | None, typer.Option("--start", metavar="DAY", help="First UTC day. By default the store's.")]
+Last = Annotated[str | None, typer.Option("--end", metavar="DAY", help="Last UTC day. By default the store's.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. By default one for each core.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would run and why, and change nothing.")]
 Config = Annotated[str | None, typer.Option(metavar="FILE", help="Settings file, instead of ./polro.toml.")]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any other setting; may be repeated.")

@@ -1,6 +1,11 @@
-"""`polro run`."""
+"""`polro run`, which is also `polro backfill`."""
+
+from typing import Annotated
+
+import typer
 
 from polro.dates import days_between
+from polro.errors import UsageError
 from polro_cli import options
 
 
@@ -12,6 +17,8 @@ def run(
     paz: options.Paz = None,
     imerg: options.Imerg = None,
     mergir: options.Mergir = None,
+    dry_run: options.DryRun = False,
+    repair: Annotated[bool, typer.Option("--repair", help="Also make again what polro verify finds damaged.")] = False,
     workers: options.Workers = None,
     config: options.Config = None,
     assignments: options.Set = None,
@@ -20,16 +27,17 @@ def run(
     days = days_between(start, end or start)
     flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "workers": workers}
     overrides = options.overrides_from(config, assignments, **flags)
+    if dry_run and repair:
+        raise UsageError("the dry run of --repair is polro verify")
 
-    from polro.configuration import load_settings
-    from polro.planning.places import check_sources, store_of
-    from polro.planning.references import load_references
+    from polro.planning.plan import plan_days
+    from polro_cli.preflight import checked_setup, print_plan
     from polro_cli.session import prefect_session, summarised
 
-    # The flow checks all this too, but a wrong call should not wait for a server, nor reach its database.
-    settings = load_settings(overrides)
-    check_sources(settings)
-    load_references(settings)
-    store_of(settings, create=True)
+    setup = checked_setup(overrides, from_source=True, dry_run=dry_run)
+    if dry_run:
+        print_plan(setup, plan_days(setup.settings, setup.references, setup.store, days, save=False), {}, {})
+        return
+    parameters = {"start": days[0], "end": days[-1], "overrides": overrides, "repair": repair}
     with summarised() as outcomes, prefect_session() as session:
-        outcomes.append(session.run("backfill", "backfill", start=days[0], end=days[-1], overrides=overrides))
+        outcomes.append(session.run("backfill", "backfill", **parameters))

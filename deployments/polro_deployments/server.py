@@ -1,4 +1,4 @@
-"""A Prefect server for the length of one command. Importing this module does not import Prefect.
+"""A Prefect server that lives as long as the command that started it. Importing this does not import Prefect.
 
 Prefect's own temporary server gives up after 20 s, prints tracebacks as it stops, shares a database with every other
 command, and outlives a command that is killed.
@@ -11,8 +11,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from polro.errors import PolroError
@@ -21,8 +21,8 @@ NO_TELEMETRY = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"
 _START_LIMIT_S = 300.0
 
 
-def _answers(port: int) -> bool:
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=2)
+def _answers(host: str, port: int) -> bool:
+    connection = http.client.HTTPConnection(host, port, timeout=2)
     try:
         connection.request("GET", "/api/health")
         return connection.getresponse().status == 200
@@ -32,39 +32,64 @@ def _answers(port: int) -> bool:
         connection.close()
 
 
-@contextmanager
-def temporary_server() -> Iterator[tuple[dict[str, str], Callable[[], None]]]:
-    """Start a server on loopback. Gives the variables that point a client at it, and a wait until it is ready."""
-    with tempfile.TemporaryDirectory(prefix="polro-prefect-", ignore_cleanup_errors=True) as home:
-        log = Path(home, "server.log")
-        own = {"PREFECT_HOME": home, **NO_TELEMETRY}
-        # A user's Prefect variables may name a database that matters, which this server must not touch.
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-        with socket.create_server(("127.0.0.1", 0)) as listener, log.open("wb") as output:
-            port = listener.getsockname()[1]
-            launch = "from polro_deployments.server_process import main; main()"
-            process = subprocess.Popen(
+def without_proxy(host: str) -> str:
+    """The value of no_proxy that keeps calls to our own server on this machine."""
+    return ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), host]))
+
+
+class ServerProcess:
+    """Prefect's server on an open socket. It ends with this process, however that ends."""
+
+    def __init__(self, entry: str, listener: socket.socket, variables: Mapping[str, str], log: Path) -> None:
+        self.log = log
+        self.host, self.port = reachable_at(listener)
+        launch = f"from polro_deployments.server_process import {entry}; {entry}()"
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", launch, str(listener.fileno())],
                 pass_fds=[listener.fileno()],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
-                cwd=home,
-                env=inherited | own,
-                start_new_session=True,  # Ctrl-C must leave it running until the flow has reported its end
+                cwd=log.parent,
+                env=variables,
+                start_new_session=True,  # Ctrl-C must leave it running until the flows have reported their end
             )
 
-        def wait_until_ready() -> None:
-            deadline = time.monotonic() + _START_LIMIT_S
-            while not _answers(port):
-                if process.poll() is not None or time.monotonic() > deadline:
-                    last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
-                    raise PolroError(f"the temporary Prefect server did not start: {last_words or 'it timed out'}")
-                time.sleep(0.1)
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _START_LIMIT_S
+        while not _answers(self.host, self.port):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                last_words = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
+                raise PolroError(f"the Prefect server did not start: {last_words or 'it timed out'}")
+            time.sleep(0.1)
 
-        no_proxy = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
+    def stop(self, grace_s: float = 0.0) -> None:
+        if grace_s:
+            self.process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(grace_s)
+        self.process.kill()
+        self.process.communicate()
+
+
+def reachable_at(listener: socket.socket) -> tuple[str, int]:
+    """A socket that listens on every address is reached by loopback."""
+    host, port = listener.getsockname()[:2]
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port
+
+
+@contextmanager
+def temporary_server() -> Iterator[tuple[dict[str, str], Callable[[], None]]]:
+    """Start a server on loopback. Gives the variables that point a client at it, and a wait until it is ready."""
+    with tempfile.TemporaryDirectory(prefix="polro-prefect-", ignore_cleanup_errors=True) as home:
+        own = {"PREFECT_HOME": home, **NO_TELEMETRY}
+        # A user's Prefect variables may name a database that matters, which this server must not touch.
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            server = ServerProcess("temporary", listener, inherited | own, Path(home, "server.log"))
+        client = {"PREFECT_API_URL": f"http://127.0.0.1:{server.port}/api", "no_proxy": without_proxy("127.0.0.1")}
         try:
-            yield own | {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api", "no_proxy": no_proxy}, wait_until_ready
+            yield own | client, server.wait_until_ready
         finally:
-            process.kill()
-            process.communicate()
+            server.stop()

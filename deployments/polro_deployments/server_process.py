@@ -45,15 +45,36 @@ async def prepare_database(database: Path) -> None:
             _copy_database(database, template)
 
 
-async def _serve(listener: socket.socket) -> None:
+async def _serve(lasting: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-    await prepare_database(Path(os.environ["PREFECT_HOME"], "prefect.db"))
-    await uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="warning")).serve([listener])
+    listener, settings = socket.socket(fileno=int(sys.argv[1])), get_current_settings().server
+    database, url = Path(os.environ["PREFECT_HOME"], "prefect.db"), settings.database.connection_url
+    if url and url.get_secret_value().endswith(str(database)) and not database.exists():
+        await prepare_database(database)
+    app = create_app(ephemeral=not lasting, final=True)
+    host = listener.getsockname()[0]
+    if settings.api.auth_string is None and listener.family == socket.AF_INET:
+        # Otherwise a web page could reach it through a name of its own that resolves to loopback.
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["localhost", "127.0.0.1", host])
+    await uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3)).serve([listener])
 
 
-def main() -> None:
+def _main(lasting: bool) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    os.environ.update(PREFECT_API_DATABASE_MIGRATE_ON_START="false", PREFECT_API_BLOCKS_REGISTER_ON_START="false")
-    asyncio.run(_serve(socket.socket(fileno=int(sys.argv[1]))))
+    os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
+    asyncio.run(_serve(lasting))
+
+
+def temporary() -> None:
+    """The API alone, on a database that is thrown away."""
+    os.environ["PREFECT_API_DATABASE_MIGRATE_ON_START"] = "false"
+    _main(lasting=False)
+
+
+def lasting() -> None:
+    """With the UI, the scheduler and automations."""
+    _main(lasting=True)

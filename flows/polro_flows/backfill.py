@@ -7,16 +7,23 @@ from prefect import flow
 
 from polro.dates import days_between
 from polro.planning.outcome import RunOutcome
-from polro_flows.chain import conclude, job_for, process_days
+from polro_flows.chain import job_for, process_days, running
+from polro_tasks.repair import reopen_damaged
 
 
 @flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
-def backfill(start: date, end: date, overrides: dict[str, Any] | None = None) -> RunOutcome:
+def backfill(start: date, end: date, overrides: dict[str, Any] | None = None, repair: bool = False) -> RunOutcome:
     """Ingest, co-locate, calibrate and publish a range of days. Days that are up to date are left alone.
 
     Args:
         start: The first UTC day.
         end: The last UTC day, inclusive.
-        overrides: Settings for this run only, by name.
+        overrides: Settings for this run only, by name. They are stored and shown, so give no secrets.
+        repair: First check the days' files against their checksums, and make again what is damaged.
     """
-    return conclude(process_days(job_for(overrides), days_between(start, end)))
+    days, job = days_between(start, end), job_for(overrides)
+    with running(job) as outcome:
+        if repair:
+            reopen_damaged(job, days)
+        process_days(job, outcome, days)
+    return outcome

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -57,7 +57,9 @@ def _undated(kind: str, answers: dict[Entry, Answer]) -> list[Rejected]:
     return [Rejected(kind, entry.key, a["reason"], a["detail"]) for entry, a in answers.items() if "reason" in a]
 
 
-class _Finder:
+class Finder:
+    """Fills `found`, one kind of file at a time."""
+
     def __init__(self, settings: Settings, store: Location, days: Iterable[date], save: bool) -> None:
         self.settings, self.store, self.save = settings, store, save
         now = time.time()
@@ -90,12 +92,18 @@ class _Finder:
                 for day in days.keys() & {name.day, name.day - _ONE_DAY}:
                     days[day].attitude.append(entry)
 
-    def granules(self, field: FieldName, location: Location) -> None:
-        days = {day: inputs for day, inputs in self.found.days.items() if inputs.occultations}
+    def granules(
+        self,
+        field: FieldName,
+        location: Location,
+        wanted: Collection[date],
+        worth: Callable[[str, date], bool] = lambda folder, day: True,
+    ) -> None:
+        days = {day: self.found.days[day] for day in wanted}
         if not days:
             return
         named, free = [], []
-        for entry in files_for(location, _with_next(days)):
+        for entry in files_for(location, _with_next(days), worth):
             if is_sidecar(entry.name):
                 continue
             if (name := parse_granule_name(entry.name)) is None:
@@ -147,14 +155,20 @@ def _before_holes(files: list[GranuleFile], days: Collection[date]) -> list[Gran
     ]
 
 
-def discover(settings: Settings, store: Location, days: Iterable[date], *, save: bool = True) -> Discovery:
-    """List the sources once for all the days. With `save` off, nothing is written."""
-    finder = _Finder(settings, store, days, save)
+def discover(
+    settings: Settings, store: Location, days: Iterable[date], *, ingested: Collection[date] = (), save: bool = True
+) -> Discovery:
+    """List the sources once for all the days. With `save` off, nothing is written.
+
+    Granules are sought for the days that have occultations, in the source or already `ingested`.
+    """
+    finder = Finder(settings, store, days, save)
     if location := source_of(settings, "paz"):
         finder.occultations(location)
     if location := attitude_of(settings):
         finder.attitude(location)
+    wanted = [day for day, inputs in finder.found.days.items() if inputs.occultations or day in ingested]
     for field in PRODUCT_OF:
         if location := source_of(settings, field):
-            finder.granules(field, location)
+            finder.granules(field, location, wanted)
     return finder.found

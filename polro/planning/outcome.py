@@ -36,6 +36,9 @@ class RunOutcome:
     undated: list[Rejected] = field(default_factory=list)
     patterns: list[str] = field(default_factory=list)  # a sentence for each family
     warnings: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    failed_steps: list[str] = field(default_factory=list)  # those that belong to no day, each with its error
+    report: str | None = None  # the URL of the report's first page
 
     @property
     def published(self) -> int:
@@ -60,7 +63,7 @@ class RunOutcome:
 
 
 class DaysFailed(PolroError):
-    """Some days could not be done. The others were."""
+    """Some days or steps could not be done. The others were."""
 
     def __init__(self, outcome: RunOutcome) -> None:
         super().__init__(outcome)
@@ -68,4 +71,6 @@ class DaysFailed(PolroError):
 
     def __str__(self) -> str:
         failed = self.outcome.in_state("failed")
+        if not failed:
+            return self.outcome.failed_steps[0]
         return f"{len(failed)} of {len(self.outcome.days)} days failed; the first, {failed[0].day}: {failed[0].error}"

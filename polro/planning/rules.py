@@ -1,6 +1,6 @@
 """What each stage depends on. A stage runs when this differs from its manifest."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 
 from polro.formats.space_weather import FluxValue, solar_flux_on
@@ -12,6 +12,7 @@ from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import Manifest, Uses, read_manifest, why_due
+from polro.workers import in_threads
 
 # Raise a number when a change to the stage alters its results. Days are then done again as they are next run.
 ALGORITHM = {
@@ -27,12 +28,20 @@ ALGORITHM = {
 
 COLOCATED = ("ingest", "rain", "infrared", "ionosphere")
 PREPARATION = (*COLOCATED, "sums")
+DAY_STAGES = (*PREPARATION, "publish")
 
 Manifests = Mapping[str, Manifest]
+
+_DAYS_READ_AT_ONCE = 16
 
 
 def read_manifests(store: Location, day: date, stages: tuple[str, ...]) -> dict[str, Manifest]:
     return {stage: manifest for stage in stages if (manifest := read_manifest(store, stage, day))}
+
+
+def read_days(store: Location, days: Collection[date]) -> dict[date, dict[str, Manifest]]:
+    found = in_threads(lambda day: read_manifests(store, day, DAY_STAGES), days, _DAYS_READ_AT_ONCE)
+    return dict(zip(days, found, strict=True))
 
 
 def upstream_digests(done: Manifests, *stages: str) -> dict[str, str]:
@@ -67,14 +76,23 @@ def preparation_uses(
     return uses | {"inputs": [file.entry for file in needed_granules(field, inputs, done["ingest"])]}
 
 
+def is_ingested(manifests: Manifests) -> bool:
+    return "ingest" in manifests and manifests["ingest"].complete
+
+
+def preparation_stages(inputs: DayInputs, manifests: Manifests) -> tuple[str, ...]:
+    """A source that has been emptied takes nothing away, and what was ingested from it can still get better rain."""
+    if inputs.occultations:
+        return PREPARATION
+    return PREPARATION[1:] if is_ingested(manifests) else ()
+
+
 def preparation_due(
     inputs: DayInputs, manifests: Manifests, settings: Settings, references: References
 ) -> dict[str, str]:
     """The stages that have to run, and why. One that follows another may yet prove needless."""
     due: dict[str, str] = {}
-    if not inputs.occultations:
-        return due  # a source that has been emptied takes nothing away
-    for stage in PREPARATION:
+    for stage in preparation_stages(inputs, manifests):
         if "ingest" in due or (due and stage == "sums"):
             due[stage] = f"follows {next(iter(due))}"
         elif why := why_due(manifests.get(stage), preparation_uses(stage, inputs, manifests, settings, references)):

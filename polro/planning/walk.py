@@ -5,7 +5,7 @@ name looks like a date: that may be the day of the download.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import date
 
 from polro.store.entry import Entry, Listing
@@ -26,9 +26,11 @@ def _day(folder: str) -> tuple[int, int] | None:
     return (int(match[1]), int(match[2])) if (match := _DAY.search(folder)) else None
 
 
-def files_for(location: Location, days: Collection[date]) -> list[Entry]:
-    """Every file that may belong to these days, and perhaps others."""
-    wanted = {(day.year, day.timetuple().tm_yday) for day in days}
+def files_for(
+    location: Location, days: Collection[date], worth: Callable[[str, date], bool] = lambda folder, day: True
+) -> list[Entry]:
+    """Every file that may belong to these days, and perhaps others. `worth` can rule out a day's folder unlisted."""
+    wanted = {(day.year, day.timetuple().tm_yday): day for day in days}
     years = {year for year, _ in wanted}
     files: list[Entry] = []
     archives: set[str] = set()  # folders whose years were seen to hold days
@@ -43,7 +45,9 @@ def files_for(location: Location, days: Collection[date]) -> list[Entry]:
                 archives.add(folder.rpartition("/")[0])
             for child in listing.folders:
                 day, year = _day(child), _year(child)
-                if child.rpartition("/")[2].startswith(_PASSED_OVER) or (day and day not in wanted):
+                if child.rpartition("/")[2].startswith(_PASSED_OVER):
+                    continue
+                if day and not (day in wanted and worth(child, wanted[day])):
                     continue
                 (other_years if year and year not in years else following).append(child)
         # A folder named for another year is searched last, one at a time, until its siblings prove to be an archive.

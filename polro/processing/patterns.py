@@ -69,8 +69,13 @@ def _training_digest(sums: PatternSums, settings: Settings) -> str:
     return digest.hexdigest()
 
 
-def refresh_family(sums: FamilySums, days: tuple[date, date], newest: bytes | None, settings: Settings) -> Refresh:
-    """Fit, and keep the fit if its held-out scatter is no worse than the newest pattern's on the same events."""
+def refresh_family(
+    sums: FamilySums, days: tuple[date, date], newest: bytes | None, settings: Settings, last_issued: str | None = None
+) -> Refresh:
+    """Fit, and keep the fit if its held-out scatter is no worse than the newest pattern's on the same events.
+
+    `last_issued` is the highest id that the family has ever had. It may be of a lost pattern, and is not used again.
+    """
     old = None if newest is None else read_pattern(newest)
     kept = old.pattern_id if old else None
     training = _training_digest(sums, settings)
@@ -86,6 +91,6 @@ def refresh_family(sums: FamilySums, days: tuple[date, date], newest: bytes | No
         why += f", {'worse than' if scatter[0] > scatter[1] else 'against'} {scatter[1]:.4f} mm for {kept}"
         if scatter[0] > scatter[1]:
             return Refresh(sums.family, kept, why)
-    name = keys.next_pattern_id(sums.family, settings.pattern_method, kept)
+    name = keys.next_pattern_id(sums.family, settings.pattern_method, last_issued or kept)
     record = PatternRecord(name, pattern, training, str(days[0]), str(days[1]), scatter[0])
     return Refresh(sums.family, name, why, write_pattern(record, settings.scientific()))

@@ -11,6 +11,12 @@ VALIDATION = "validation"
 PATTERN_SUMS = "sums/pattern"
 VALIDATION_SUMS = "sums/validation"
 UNDATED_CATALOG = "catalog/undated.parquet"
+MANIFESTS = "manifests"
+PATTERN_CHECKSUMS = "manifests/patterns"
+CLAIMS = "claims"
+PENDING = "pending"
+DAMAGED = "work/damaged"
+LAST_DAILY = "work/last-daily.txt"
 
 _PATTERN_ID = re.compile(r"(?P<family>[A-Za-z0-9-]+)-(?P<method>[a-z]+)-v(?P<number>\d{4,})")
 _DAY = re.compile(r"(\d{8})\.[a-z]+$")
@@ -73,6 +79,10 @@ def day_of(key: str) -> date | None:
 
 def pattern(pattern_id: str) -> str:
     return f"{PATTERNS}/{pattern_id}.nc"
+
+
+def pattern_checksum(pattern_id: str) -> str:
+    return f"{PATTERN_CHECKSUMS}/{pattern_id}.json"
 
 
 def parse_pattern_id(pattern_id: str) -> tuple[str, str, int] | None:

@@ -34,6 +34,10 @@ class Manifest:
         return digest_of([self.outputs, self.summary])
 
 
+def checksum_of(data: bytes) -> dict[str, Any]:
+    return {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+
+
 def read_manifest(store: Location, stage: str, day: date | None) -> Manifest | None:
     """None also for a damaged manifest: running the stage again mends it."""
     data = store.read_if_present(keys.manifest(stage, day))
@@ -98,7 +102,7 @@ class StageWriter:
     def write(self, key: str, data: bytes) -> None:
         """Any thread may call this, after `begin`."""
         self.store.write(key, data)
-        self._outputs[key] = {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+        self._outputs[key] = checksum_of(data)
 
     def commit(self, summary: dict[str, Any], folders: tuple[str, ...] = (), files: tuple[str, ...] = ()) -> Manifest:
         """Delete what was not written this time, in the folders and among the files that are the stage's own."""

@@ -10,12 +10,21 @@ from polro.version import __version__
 FORMAT_VERSION = 1
 
 
+class NoStore(UsageError):
+    def __init__(self, store: Location) -> None:
+        super().__init__(store)
+        self.store = store
+
+    def __str__(self) -> str:
+        return f"{self.store.url} is not a polro store: it has no {keys.FORMAT}"
+
+
 def open_store(url: str, endpoint: str | None = None, *, create: bool = False) -> Location:
     store = Location(url, endpoint)
     stamp = store.read_if_present(keys.FORMAT)
     if stamp is None:
         if not create:
-            raise UsageError(f"{store.url} is not a polro store: it has no {keys.FORMAT}")
+            raise NoStore(store)
         store.write(keys.FORMAT, json.dumps({"format": FORMAT_VERSION, "created_by": f"polro {__version__}"}).encode())
         return store
     try:

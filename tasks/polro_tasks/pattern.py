@@ -10,7 +10,7 @@ from polro.processing.events import FamilySums, Surroundings
 from polro.processing.patterns import batch_sums, by_family, is_candidate, refresh_family
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses, read_manifest, why_due
-from polro.store.patterns import newest_patterns
+from polro.store.patterns import last_issued, newest_patterns, record_checksums
 from polro.workers import in_threads
 from polro_tasks.stage import READS_AT_ONCE, Job, in_batches, read_surroundings, report, stage_task
 
@@ -54,9 +54,12 @@ def refresh_patterns(job: Job) -> list[str]:
             parts.append(part)
             days[part.family].append(day)
 
+    issued = last_issued(store, settings.pattern_method)
+
     def refresh(sums: FamilySums) -> str:
         old = store.read(keys.pattern(newest[sums.family])) if sums.family in newest else None
-        result = job.workers.call(refresh_family, sums, (min(days[sums.family]), max(days[sums.family])), old, settings)
+        span = min(days[sums.family]), max(days[sums.family])
+        result = job.workers.call(refresh_family, sums, span, old, settings, issued.get(sums.family))
         if result.pattern_id is None:
             return f"no pattern for {sums.family}: {result.why}"
         if result.data is None:
@@ -69,5 +72,6 @@ def refresh_patterns(job: Job) -> list[str]:
     lines = list(job.workers.each(refresh, by_family(parts)))
     for line in lines:
         report(line)
+    record_checksums(store)
     StageWriter(store, "pattern", None, uses).commit({"newest": newest, "lines": lines})
     return lines

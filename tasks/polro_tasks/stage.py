@@ -1,11 +1,14 @@
 """What all the tasks share."""
 
+import copy
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar
 
 from prefect import Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
@@ -17,6 +20,7 @@ from polro.planning.references import References
 from polro.processing.events import Colocation, Event, Ionosphere, Surroundings
 from polro.settings import Settings
 from polro.store import keys
+from polro.store.claims import Claim, ClaimedStore
 from polro.store.location import Location
 from polro.workers import Workers, shared_workers
 
@@ -30,6 +34,7 @@ progress_log = logging.getLogger("polro.progress")
 progress_log.setLevel(logging.INFO)
 progress_log.addHandler(logging.NullHandler())
 progress_log.propagate = False
+_held: ContextVar[dict[tuple[str, str], Claim]] = ContextVar("held")
 
 
 class Job:
@@ -38,10 +43,27 @@ class Job:
     def __init__(self, settings: Settings, references: References) -> None:
         self.settings = settings
         self.references = references
+        self.run_id = uuid.uuid4().hex
+        self._claim: Claim | None = None
 
     @property
     def store(self) -> Location:
-        return Location(store_url(self.settings), self.settings.store_endpoint)
+        store = Location(store_url(self.settings), self.settings.store_endpoint)
+        return ClaimedStore(store, self._claim) if self._claim else store
+
+    @contextmanager
+    def claiming(self, name: str | date) -> Iterator[Self]:
+        """The same job, alone at work on a day or a step. Its store refuses to write once the claim is lost."""
+        held, outer = copy.copy(self), _held.get({})
+        held._claim = None
+        what = held.store.url, str(name)
+        with ExitStack() as stack:
+            claim = outer.get(what)  # a subflow must not wait for its parent
+            held._claim = claim or stack.enter_context(
+                Claim(held.store, str(name), self.settings.claim_expiry_s, report)
+            )
+            stack.callback(_held.reset, _held.set(outer | {what: held._claim}))
+            yield held
 
     @property
     def workers(self) -> Workers:

@@ -1,0 +1,92 @@
+"""What `polro serve` registers with the Prefect server."""
+
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+from prefect import Flow
+from prefect.client.orchestration import PrefectClient
+from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.deployments.runner import RunnerDeployment
+from prefect.events.actions import ChangeFlowRunState
+from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from polro.errors import UsageError
+from polro.settings import Settings
+from polro.version import __version__
+from polro_flows.backfill import backfill
+from polro_flows.daily import daily
+from polro_flows.monitor import monitor
+from polro_flows.reflectometry import reflectometry
+from polro_flows.refresh_pattern import refresh_pattern
+from polro_flows.reprocess import reprocess
+
+TAG = "polro"
+_SILENCE = timedelta(seconds=540)  # three of Prefect's heartbeats
+
+
+class Lane(NamedTuple):
+    """Flows that queue for the same slots.
+
+    The runner counts the slots, because a limit on the server would leave a dead run holding one. The daily run has a
+    lane to itself, so no number of backfills keeps it waiting.
+    """
+
+    name: str
+    slots: int
+    flows: tuple[Flow[..., Any], ...]
+
+
+LANES = (
+    Lane("daily", 1, (daily,)),
+    Lane("long", 2, (backfill, reprocess, reflectometry)),
+    Lane("short", 1, (refresh_pattern, monitor)),
+)
+
+
+def check_schedule(settings: Settings) -> None:
+    if settings.daily_cron != "off":
+        try:
+            CronSchedule(cron=settings.daily_cron)
+        except ValueError:
+            raise UsageError(f"daily_cron: {settings.daily_cron!r} is neither off nor a line like 0 6 * * *") from None
+
+
+def deployment_of(flow: Flow[..., Any], settings: Settings) -> RunnerDeployment:
+    scheduled = flow is daily and settings.daily_cron != "off"
+    return RunnerDeployment.from_flow(
+        flow,
+        name=flow.name,
+        description=(flow.description or "").partition("Args:")[0].strip(),
+        schedules=[Cron(settings.daily_cron, timezone="UTC", slug="daily")] if scheduled else [],
+        tags=[TAG],
+        version=__version__,
+        entrypoint_type=EntrypointType.MODULE_PATH,  # a file's path would not survive an upgrade or a move
+    )
+
+
+def crash_silent_runs(silence: timedelta = _SILENCE) -> AutomationCore:
+    """A run whose machine has died would otherwise stay Running for ever."""
+    trigger = EventTrigger.model_validate(
+        {
+            "match": {"prefect.resource.id": "prefect.flow-run.*"},
+            "match_related": {"prefect.resource.id": f"prefect.tag.{TAG}"},
+            "after": {"prefect.flow-run.heartbeat"},
+            "expect": {"prefect.flow-run.*"},
+            "for_each": {"prefect.resource.id"},
+            "posture": Posture.Proactive,
+            "within": silence,
+        }
+    )
+    message = f"No heartbeat for {silence.total_seconds():.0f} s. The next daily run finishes the days that it began."
+    crash = ChangeFlowRunState(name="Crashed", state=StateType.CRASHED, message=message, force=False)
+    return AutomationCore(name="polro: mark silent runs as crashed", trigger=trigger, actions=[crash])
+
+
+async def register_automation(client: PrefectClient, automation: AutomationCore) -> None:
+    if existing := await client.read_automations_by_name(automation.name):
+        await client.update_automation(existing[0].id, automation)
+    else:
+        await client.create_automation(automation)

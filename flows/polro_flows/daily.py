@@ -1,0 +1,66 @@
+"""The scheduled run: yesterday, the days before it, and whatever older day has something new."""
+
+import time
+from datetime import date, timedelta
+from typing import Any
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from polro.monitoring.results import Status, read_status
+from polro.planning.late import day_before, days_to_revisit, last_daily, window
+from polro.planning.outcome import RunOutcome
+from polro.store import keys
+from polro.store.pending import OCCULTATIONS, UNFINISHED, Marker, read_markers
+from polro_flows.chain import job_for, process_days, running
+from polro_flows.monitor import monitor
+from polro_tasks.monitor import check_days
+from polro_tasks.stage import Job, report
+
+
+def _day_of_run(day: date | None) -> date:
+    return day or day_before(flow_run.scheduled_start_time)
+
+
+def _run_name() -> str:
+    return f"daily {_day_of_run(flow_run.parameters.get('day'))}"
+
+
+def _remember_gaps(job: Job, outcome: RunOutcome) -> None:
+    """Days that are empty or have failed are looked at again after the window has moved on."""
+    markers = read_markers(job.store)
+    gaps = [Marker(result.day, OCCULTATIONS) for result in outcome.in_state("empty")]
+    gaps += [Marker(result.day, UNFINISHED, job.run_id) for result in outcome.in_state("failed")]
+    for marker in gaps:
+        if marker not in markers[marker.day]:
+            job.store.write(marker.key, b"")
+
+
+@flow(name="daily", flow_run_name=_run_name, persist_result=False)
+def daily(day: date | None = None, overrides: dict[str, Any] | None = None) -> RunOutcome:
+    """Publish a day, catch up on the days before it, and upgrade older days whose rain or IR has improved.
+
+    Args:
+        day: The last UTC day to process. By default the day before the run's scheduled time.
+        overrides: Settings for this run only, by name. They are stored and shown, so give no secrets.
+    """
+    live, last_day, job = day is None, _day_of_run(day), job_for(overrides)
+
+    def check(held: Job, days: list[date]) -> Status | None:
+        if not live:
+            return monitor(last_day - timedelta(days=job.settings.lookback_days - 1), last_day, overrides)
+        if (status := read_status(held.store)) and status.as_of_unix_s is not None:
+            return monitor(overrides=overrides)
+        return check_days(held, days, time.time())  # from now on, monitor judges the feed against the clock
+
+    with running(job) as outcome:
+        previous = last_daily(job.store) if live else None
+        recent = window(last_day, job.settings.lookback_days, previous)
+        older = days_to_revisit(job.settings, job.store, recent, save=True)
+        for revisited, why in older.items():
+            report(f"{revisited}: {why}")
+        process_days(job, outcome, sorted({*recent, *older}), check)
+        _remember_gaps(job, outcome)
+        if live and last_day > (previous or date.min):
+            job.store.write(keys.LAST_DAILY, f"{last_day}\n".encode())
+    return outcome

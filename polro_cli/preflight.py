@@ -1,0 +1,55 @@
+"""What a command checks before it starts a flow, and what --dry-run prints instead of starting it.
+
+The flows check the same, but a wrong call should not wait for a server, nor reach its database.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+from polro.configuration import load_settings
+from polro.planning.places import check_sources, store_of
+from polro.planning.plan import Plan, finishing_due
+from polro.planning.publishing import newest_models
+from polro.planning.references import References, load_references
+from polro.settings import Settings
+from polro.store.location import Location
+from polro.store.versioning import NoStore
+from polro_cli.text import say
+
+
+class Setup(NamedTuple):
+    settings: Settings
+    references: References
+    store: Location
+    warnings: list[str]
+
+
+def checked_setup(overrides: Mapping[str, Any], *, from_source: bool, dry_run: bool) -> Setup:
+    """A run from the source may be the first, and then makes the store, unless it is dry."""
+    settings = load_settings(overrides)
+    warnings = check_sources(settings) if from_source else []
+    references = load_references(settings)
+    try:
+        store = store_of(settings, create=from_source and not dry_run)
+    except NoStore as missing:
+        if not from_source:
+            raise
+        store = missing.store
+    return Setup(settings, references, store, warnings)
+
+
+def print_plan(setup: Setup, plan: Plan, imposed: Mapping[str, str], notes: Mapping[date, str]) -> None:
+    newest, due, empty = newest_models(setup.store, setup.settings), 0, 0
+    for day, planned in plan.days.items():
+        why = finishing_due(planned, newest, imposed, setup.settings, setup.references)
+        due += bool(why)
+        empty += not why and not planned.manifests
+        if day in notes:
+            say(f"{day}  {notes[day]}")
+        for stage, reason in (planned.preparation | ({"publish": why} if why else {})).items():
+            say(f"{day}  {stage:<12}{reason}")
+    for warning in setup.warnings:
+        say(f"Warning: {warning}")
+    current = len(plan.days) - due - empty
+    say(f"Dry run: {due} of {len(plan.days)} days would run; {current} up to date, {empty} without occultations.")
