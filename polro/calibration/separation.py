@@ -66,12 +66,13 @@ def dual_phase_mm(first_mm: FloatArray, second_mm: FloatArray, frequencies_hz: t
     return (nu4 * first_mm - second_mm) / (nu4 - 1)
 
 
-def leakage_deviation(leakage: float, rotation_rad: ArrayLike) -> FloatArray:
-    """The relative deviation of a small dphi over all phases of a cross-polar amplitude a, to leading order.
+def leakage_deviation_mm(dphi_mm: FloatArray, leakage: float, frequency_hz: float) -> FloatArray:
+    """The deviation of dphi over all phases p of a cross-polar amplitude a (Padullés et al. 2020, eq. 13).
 
-    The measured phase is off by the share 2 a^2 cos(2 phi) and by 2 a cos(phi) tan(2 Omega), up to their signs.
+    To leading order, a phase Phi in radians is measured with the gain 1 - 2 a^2 cos(2 p) + a Phi cos(p).
     """
-    return np.sqrt(2 * leakage**4 + 2 * (leakage * np.tan(2 * np.asarray(rotation_rad))) ** 2)
+    phase = 2 * np.pi * dphi_mm / wavelength_mm(frequency_hz)
+    return np.abs(dphi_mm) * np.sqrt(2 * leakage**4 + (leakage * phase) ** 2 / 2)
 
 
 def separate_dual(
@@ -89,15 +90,14 @@ def separate_dual(
     loss, loss_noise = d1 - d2, np.hypot(u1, u2)
     phase = Estimate(dual_phase_mm(d1, d2, frequencies_hz), np.hypot(nu4 * u1, u2) / (nu4 - 1))
     from_possible = np.abs(loss - 0.5 * _LARGEST_LOSS * d1) - 0.5 * _LARGEST_LOSS * np.abs(d1)
-    gain_error = _IMPOSSIBLE * np.sqrt(2) * leakage_deviation(leakage, 0.0) * np.abs(d1)
-    possible = from_possible <= _IMPOSSIBLE * loss_noise + gain_error
+    # Both from the first band, so that a wild second band cannot widen its own tolerance.
+    e1, e2 = (np.hypot(u, leakage_deviation_mm(d1, leakage, f)) for u, f in zip((u1, u2), frequencies_hz, strict=True))
+    possible = from_possible <= _IMPOSSIBLE * np.hypot(e1, e2)
     phase = phase.where(possible & (phase.uncertainty <= _LARGEST_NOISE_GAIN * u1))
 
     clear = (phase.value > _SIGNIFICANT * phase.uncertainty) & (loss > _SIGNIFICANT * loss_noise)
     below = np.where(clear, (nu4 - 1) * phase.value, np.nan)
     size = np.sqrt(0.5 * loss / below)
-    e1 = np.hypot(u1, d1 * leakage_deviation(leakage, size))
-    e2 = np.hypot(u2, d2 * leakage_deviation(leakage, np.sqrt(nu4) * size))
     rotation = Estimate(size, (nu4 - 1) * np.hypot(d2 * e1, d1 * e2) / (4 * size * below**2))
     return phase, rotation.where(size < _LARGEST_DUAL_RAD)
 

@@ -192,7 +192,7 @@ BY_LEVEL = [
         "faraday_post_dual",
         "degree",
         "size of the Faraday rotation at L1 after the hydrometeors, from two bands",
-        "It includes the antenna's cross-polar leakage, which can pass for a rotation of 10 degrees.",
+        "It includes the antenna's cross-polar leakage, which can pass for a rotation of 8 degrees.",
     ),
     Variable("dphi_expected", "f4", "mm", "dphi that IMERG's rain would give along the ray", _MODELLED, _EXPECTED),
 ]
