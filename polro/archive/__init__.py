@@ -1,0 +1,1 @@
+"""Reading published profiles back from a store."""

@@ -1,0 +1,54 @@
+"""Reading the catalogue, whose older days may lack the newer columns."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from polro.errors import PolroError
+from polro.store import keys
+from polro.store.entry import Entry
+from polro.store.location import Location
+
+READS_AT_ONCE = 16
+
+
+class DamagedFile(PolroError):
+    """One of the store's own files cannot be decoded."""
+
+    def __init__(self, url: str, cause: Exception) -> None:
+        super().__init__(f"{url} is damaged ({cause})")
+
+
+def entries_by_day(store: Location, folder: str, first: date | None, last: date | None) -> dict[date, Entry]:
+    """The dated files beneath a folder, in order. An end of None is open."""
+    found = {day: entry for entry in store.find(folder) if (day := keys.day_of(entry.key))}
+    return {day: found[day] for day in sorted(found) if (first or day) <= day <= (last or day)}
+
+
+def catalogs(store: Location, first: date | None, last: date | None) -> dict[date, str]:
+    """Keys by day."""
+    return {day: keys.catalog(day) for day in entries_by_day(store, keys.UNDATED_CATALOG.split("/")[0], first, last)}
+
+
+def read_catalog(store: Location, key: str, columns: Sequence[str] | None = None) -> pa.Table:
+    """Those of the columns that the file has; by default all."""
+    data = store.read(key)
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        present = file.schema_arrow.names
+        if "fate" not in present:
+            raise ValueError("it is not a catalogue")
+        return file.read([name for name in columns or present if name in present], use_threads=False)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise DamagedFile(store.url_of(key), error) from None
+
+
+def joined(tables: Iterable[pa.Table], schema: pa.Schema) -> pa.Table:
+    """With at least the schema's columns, which are null for the days that lack them."""
+    return pa.concat_tables([schema.empty_table(), *tables], promote_options="permissive")
+
+
+def with_fate(table: pa.Table, fate: str) -> pa.Table:
+    return table.filter(table["fate"].to_numpy() == fate) if len(table) else table

@@ -1,0 +1,94 @@
+"""Parts of daily products as one dataset, whose attributes describe the selection and not its days."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from polro.calibration.profile import HEIGHTS_KM
+from polro.products import variables
+from polro.products.flags import Quality
+from polro.products.netcdf import common_attributes, iso_time
+from polro.version import __version__
+
+_TITLE = "Selection of polarimetric radio occultation profiles"
+_OF_ONE_FILE = ("id", "fingerprint", "geospatial_bounds", "geospatial_bounds_crs", "geospatial_bounds_vertical_crs")
+_TIME_ENCODING = {"units": variables.TIME_UNITS, "calendar": "standard", "dtype": "f8"}
+
+
+def _no_profiles() -> xr.Dataset:
+    def empty(variable: variables.Variable, *dimensions: str) -> xr.Variable:
+        values = np.empty((0, len(HEIGHTS_KM))[: len(dimensions)], str if variable.dtype == "text" else variable.dtype)
+        flags = {key: np.array(value, values.dtype) for key, value in variable.extra.items() if key == "flag_values"}
+        return xr.Variable(dimensions, values, variable.attributes | flags)
+
+    data = {variable.name: empty(variable, "profile", "height") for variable in variables.BY_LEVEL}
+    data |= {variable.name: empty(variable, "profile") for variable in variables.BY_PROFILE}
+    place = {variable.name: empty(variable, "profile") for variable in variables.PLACE}
+    place["occultation_id"].attrs["cf_role"] = "profile_id"
+    time = {key: value for key, value in place["time"].attrs.items() if key not in _TIME_ENCODING}
+    place["time"] = xr.Variable("profile", np.empty(0, "datetime64[ns]"), time)
+    height = xr.Variable("height", HEIGHTS_KM, variables.HEIGHT.attributes)
+    return xr.Dataset(data, place | {"height": height}, {"featureType": "profile", "cdm_data_type": "Profile"})
+
+
+def _stacked(parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """A variable that a day lacks is NaN there, or empty text. The newest day's description of it is used."""
+    known = {name: variable for part in parts for name, variable in part.data_vars.items()}
+    blanks = {name: "" if variable.dtype.kind in "UOT" else np.nan for name, variable in known.items()}
+    whole = xr.concat(
+        parts, "profile", data_vars="all", coords="minimal", compat="override", join="outer", fill_value=blanks
+    )
+    for name, variable in known.items():
+        whole[name].attrs = dict(variable.attrs)
+    return whole.sortby(["time", "occultation_id"])
+
+
+def _shared(parts: Sequence[xr.Dataset]) -> dict[str, Any]:
+    """What every day says alike. Of its provenance, what any day says."""
+    shared = {
+        key: value
+        for key, value in parts[0].attrs.items()
+        if key not in _OF_ONE_FILE and all(np.array_equal(part.attrs.get(key), value) for part in parts)
+    }
+    for key in ("software_version", "product_version"):
+        shared[key] = " ".join(sorted({part.attrs.get(key, "") for part in parts})).strip()
+    return shared
+
+
+def _extent(data: xr.Dataset) -> dict[str, Any]:
+    unix_s = (data["time"].values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+    return {
+        "time_coverage_start": iso_time(unix_s.min()),
+        "time_coverage_end": iso_time(unix_s.max()),
+        "time_coverage_duration": f"PT{np.ptp(unix_s):.0f}S",
+        **{
+            f"geospatial_{axis}_{end}": float(getattr(data[axis], end)())
+            for axis in ("lat", "lon")
+            for end in ("min", "max")
+        },
+        "platform": ", ".join(np.unique(data["receiver"].values)),
+        "pattern_id": " ".join(np.unique(data["pattern_id"].values)),
+        "product_status": "provisional" if (data["quality_flag"].values & Quality.PROVISIONAL).any() else "final",
+    }
+
+
+def combine(parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """In order of time. Without parts, a dataset with every variable and no profile."""
+    data = (_stacked(parts) if parts else _no_profiles()).drop_encoding()
+    own = common_attributes("", _TITLE, "", bool(data["simulated"].values.any()), {})
+    now = iso_time(datetime.now(UTC).timestamp())
+    data.attrs = (
+        (_shared(parts) | _extent(data) if parts else data.attrs | {"Conventions": own["Conventions"]})
+        | {key: own[key] for key in ("title", "comment", "source")}
+        | {"date_created": now, "history": f"{now} selected from the daily products by polro {__version__}"}
+    )
+    # So that `to_netcdf` writes what the daily products hold.
+    for name, variable in data.variables.items():
+        if name in data.coords:
+            variable.encoding = {"_FillValue": None} | (_TIME_ENCODING if name == "time" else {})
+        elif variable.ndim > 1 and variable.size:
+            variable.encoding = {"zlib": True, "complevel": 1}
+    return data

@@ -1,0 +1,166 @@
+"""What a selection asks for, checked, and the test of profiles against it."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+
+from polro.arrays import BoolArray, FloatArray
+from polro.dates import parse_day
+from polro.errors import UsageError
+from polro.products.flags import Quality
+
+Moment = str | date | datetime | np.datetime64
+Limits = tuple[float | None, float | None]
+Names = str | Iterable[str]
+
+COLUMNS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "transmitter", "quality_flag")
+_TRANSMITTER = re.compile(r"([A-Z])(\d{1,3})")
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """Every limit is inclusive. NaN meets none: unknown is not dry."""
+
+    start: datetime | None
+    end: datetime | None
+    box: tuple[float, ...] | None
+    rain_mm_h: Limits
+    tb_k: Limits
+    transmitters: tuple[str, ...] | None
+    with_flags: int
+    without_flags: int
+
+    @property
+    def days(self) -> tuple[date | None, date | None]:
+        """An occultation is filed under the day in its id, which near midnight need not be the day of its time."""
+        slack = timedelta(hours=1)
+        return (self.start - slack).date() if self.start else None, (self.end + slack).date() if self.end else None
+
+    def met_by(self, table: Any) -> BoolArray:
+        """`table` gives each of COLUMNS by name: a catalogue's rows, or a daily product."""
+        when, lat, lon, rain, tb, transmitter, flags = (np.asarray(table[name]) for name in COLUMNS)
+        # Products hold seconds as floats, so their times differ from the catalogue's by a fraction of a microsecond.
+        when = (when.astype("datetime64[ns]") + np.timedelta64(500, "ns")).astype("datetime64[us]")
+        span = tuple(None if end is None else np.datetime64(end.replace(tzinfo=None)) for end in (self.start, self.end))
+        met = _within(when, span) & _within(rain, self.rain_mm_h) & _within(tb, self.tb_k)
+        if self.box is not None:
+            west, south, east, north = self.box
+            met &= _within(lat, (south, north)) & _between_meridians(lon, west, east)
+        if self.transmitters is not None:
+            met &= np.isin(transmitter.astype(str), self.transmitters)
+        return met & (flags & self.with_flags == self.with_flags) & (flags & self.without_flags == 0)
+
+
+def _within(values: np.ndarray, limits: Sequence[Any]) -> BoolArray:
+    met = np.ones(len(values), bool)
+    if limits[0] is not None:
+        met &= values >= limits[0]
+    if limits[1] is not None:
+        met &= values <= limits[1]
+    return met
+
+
+def _between_meridians(lon_deg: FloatArray, west_deg: float, east_deg: float) -> BoolArray:
+    width_deg = 360.0 if east_deg - west_deg >= 360 else (east_deg - west_deg) % 360
+    return (lon_deg - west_deg) % 360 <= width_deg
+
+
+def _moment(name: str, value: Moment | None, time_of_day: time) -> datetime | None:
+    if value is None:
+        return None
+    if isinstance(value, np.datetime64):
+        value = np.datetime_as_string(value)
+    if isinstance(value, str) and re.search(r"\d[T ]\d", value):
+        try:
+            value = datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise UsageError(f"{name}: {value!r} is not a time: write it as 2019-12-29T22:41:00") from None
+    if not isinstance(value, str | date) or value != value:  # pandas' NaT is a datetime
+        raise UsageError(f"{name} must be a date or a time, not {value!r}")
+    if not isinstance(value, datetime):
+        return datetime.combine(parse_day(value), time_of_day, UTC)
+    parse_day(f"{value.year:04d}-01-01")  # refuses a mistyped year
+    return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+def _numbers(name: str, values: Any, form: str, *, open_ends: bool = False) -> tuple[Any, ...]:
+    try:
+        numbers = tuple(None if value is None and open_ends else float(value) for value in values)
+    except (TypeError, ValueError):
+        numbers = ()
+    if isinstance(values, str) or len(numbers) != form.count(",") + 1 or any(n and math.isnan(n) for n in numbers):
+        raise UsageError(f"{name} must be {form}, not {values!r}")
+    return numbers
+
+
+def _limits(name: str, values: Limits | None) -> Limits:
+    low, high = (None, None) if values is None else _numbers(name, values, "(least, most)", open_ends=True)
+    if low is not None and high is not None and low > high:
+        raise UsageError(f"{name}: the least value, {low:g}, is above the most, {high:g}")
+    return low, high
+
+
+def _box(values: Sequence[float]) -> tuple[float, ...]:
+    west, south, east, north = box = _numbers("box", values, "(west, south, east, north)")
+    if not (-90 <= south <= north <= 90 and -180 <= west <= 360 and -180 <= east <= 360):
+        raise UsageError(
+            "box is west, south, east, north in degrees, with south <= north within -90 to 90, and longitudes within "
+            f"-180 to 360; this one is {west:g}, {south:g}, {east:g}, {north:g}"
+        )
+    return box
+
+
+def _words(names: Names) -> list[str]:
+    return [
+        str(name).strip().upper()
+        for name in (names if isinstance(names, Iterable) and not isinstance(names, str) else [names])
+    ]
+
+
+def _transmitters(names: Names) -> tuple[str, ...]:
+    found = []
+    for word in _words(names):
+        if not (match := _TRANSMITTER.fullmatch(word)):
+            raise UsageError(f"{word!r} is not a transmitter: write its constellation and PRN, as in G06")
+        found.append(f"{match[1]}{int(match[2]):02d}")
+    return tuple(found)
+
+
+def _flags(names: Names | None) -> int:
+    bits = 0
+    for word in () if names is None else _words(names):
+        if word not in Quality.__members__:
+            raise UsageError(f"there is no flag {word.lower()!r}; choose from {', '.join(Quality.__members__).lower()}")
+        bits |= Quality[word].value
+    return bits
+
+
+def criteria_from(
+    *,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    box: Sequence[float] | None = None,
+    rain_mm_h: Limits | None = None,
+    tb_k: Limits | None = None,
+    transmitter: Names | None = None,
+    with_flags: Names | None = None,
+    without_flags: Names | None = None,
+) -> Criteria:
+    first, last = _moment("start", start, time.min), _moment("end", end, time.max)
+    if first and last and last < first:
+        raise UsageError(f"the end, {end}, is before the start, {start}")
+    return Criteria(
+        first,
+        last,
+        None if box is None else _box(box),
+        _limits("rain_mm_h", rain_mm_h),
+        _limits("tb_k", tb_k),
+        None if transmitter is None else _transmitters(transmitter),
+        _flags(with_flags),
+        _flags(without_flags),
+    )

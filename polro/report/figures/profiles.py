@@ -1,0 +1,84 @@
+"""Statistics by height: figure 10 of Padullés et al. 2020."""
+
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from polro.calibration.profile import HEIGHTS_KM
+from polro.report import published
+from polro.report.figures.panel import Panel, legend, plain, say_if_empty
+from polro.report.style import BLUE, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
+from polro.validation import statistics
+from polro.validation.sums import ValidationSums
+
+_TOP_KM = 25.0
+_FEWEST = 3  # events at a height, below which a mean is one event's noise
+_LINES = ((BLUE, "-"), (VERMILION, "--"), (PURPLE, "-."), (SKY, ":"))
+
+
+def class_styles(sums: ValidationSums) -> list[dict]:
+    """How each rain class is drawn and named, the rain-free one first."""
+    lines = [(INK, "-"), *(line for line, _ in zip(cycle(_LINES), sums.classes[1:]))]
+    names = [sums.classes[0], *(f"{name} mm/h" for name in sums.classes[1:])]
+    return [
+        {"color": colour, "linestyle": dashes, "label": plain(name)}
+        for name, (colour, dashes) in zip(names, lines, strict=True)
+    ]
+
+
+def _by_height(axes: Axes, label: str) -> None:
+    axes.set(xlabel=label, ylabel="Tangent height (km)", ylim=(0, _TOP_KM))
+
+
+def _shown(moments: statistics.Moments) -> tuple[np.ndarray, np.ndarray]:
+    shown = (moments.count >= _FEWEST) & (HEIGHTS_KM <= _TOP_KM)
+    return np.where(shown, moments.mean_mm, np.nan), np.where(shown, moments.deviation_mm, np.nan)
+
+
+def mean_profiles(axes: Axes, sums: ValidationSums) -> None:
+    mean, deviation = _shown(statistics.by_height(sums))
+    _by_height(axes, "Mean ΔΦ (mm)")
+    if not say_if_empty(axes, mean):
+        for values, style, count in zip(mean, class_styles(sums), sums.member.sum(axis=0), strict=True):
+            if np.isfinite(values).any():
+                axes.plot(values, HEIGHTS_KM, **style | {"label": f"{style['label']} ({count:,})"})
+        band = mean[0] - deviation[0], mean[0] + deviation[0]
+        axes.fill_betweenx(HEIGHTS_KM, *band, color=ORANGE, alpha=0.4, linewidth=0, label="rain-free deviation")
+        legend(axes, "upper right")
+
+
+def rain_free_scatter(axes: Axes, sums: ValidationSums) -> None:
+    mean, deviation = _shown(statistics.by_height(sums))
+    _by_height(axes, "Rain-free ΔΦ, held out (mm)")
+    if not say_if_empty(axes, deviation[0]):
+        axes.axvline(0, color=GREY, linewidth=0.6)
+        axes.plot(deviation[0], HEIGHTS_KM, color=INK, label="standard deviation")
+        axes.plot(mean[0], HEIGHTS_KM, color=BLUE, linestyle="--", linewidth=1, label="mean")
+        axes.plot(published.SCATTER_MM, published.SCATTER_HEIGHTS_KM, "D", color=VERMILION, label="published, PAZ")
+        legend(axes, "upper right")
+
+
+def _counts(axes: Axes, sums: ValidationSums) -> None:
+    _by_height(axes, "Profiles (count)")
+    for count, style in zip(sums.count, class_styles(sums), strict=True):
+        axes.plot(count, HEIGHTS_KM, **style)
+    axes.set_xlim(0, max(1.05 * sums.count.max(), 5))
+    legend(axes, "upper center")
+
+
+def _departures(axes: Axes, sums: ValidationSums) -> None:
+    mean, _ = _shown(statistics.departure_by_height(sums))
+    _by_height(axes, "Observed minus expected ΔΦ (mm)")
+    if not say_if_empty(axes, mean, "No expected values"):
+        for values, style in zip(mean, class_styles(sums), strict=True):
+            if np.isfinite(values).any():
+                axes.plot(values, HEIGHTS_KM, **style)
+        legend(axes, "upper right")
+
+
+def panels(sums: ValidationSums) -> list[Panel]:
+    drawings = {"mean-profiles": mean_profiles, "scatter": rain_free_scatter, "counts": _counts}
+    tall = [Panel(name, partial(draw, sums=sums), height_in=3.3) for name, draw in drawings.items()]
+    return [*tall, Panel("departures", partial(_departures, sums=sums))]

@@ -1,0 +1,154 @@
+"""What a page is made from: a few small objects a day, and never the daily products."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from polro.archive.catalog import READS_AT_ONCE, DamagedFile, entries_by_day, joined, read_catalog, with_fate
+from polro.formats.records import decode_records
+from polro.monitoring.results import DAYS_FOLDER, STATUS_KEY, DayResult, Status, read_results, read_status
+from polro.products.catalog import SCHEMA
+from polro.products.flags import Quality
+from polro.store import keys
+from polro.store.entry import Entry
+from polro.store.location import Location
+from polro.store.manifests import read_manifest
+from polro.validation.sums import ValidationSums, add_days
+from polro.workers import in_threads
+
+Columns = dict[str, np.ndarray]  # of the published occultations, by product variable
+
+_NUMBERS = (
+    *("lat", "lon", "dphi_mean_0_10km", "dphi_expected_mean_0_10km", "rain_mean_6km", "tb_min_6km"),
+    *("faraday_50km", "faraday_10km", "faraday_post_10km", "tec_50km", "trend_slope"),
+)
+_OF_EVENTS = ("day", "occultation_id", "quality_flag", "simulated", *_NUMBERS)
+_OF_REJECTIONS = ("day", "file", "kind", "reason", "detail")
+_READ = ("fate", "pattern_id", "imerg_version", *_OF_EVENTS, *_OF_REJECTIONS[1:])
+_SCHEMA = pa.schema([SCHEMA.field(name) if name in SCHEMA.names else pa.field(name, pa.float32()) for name in _READ])
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The listings that a page depends on. Patterns never change, and the catalogue names them."""
+
+    first: date | None
+    last: date | None
+    catalogs: dict[date, Entry]
+    sums: dict[date, Entry]
+    results: dict[date, Entry]
+    undated: list[Entry]  # the current state, and the files that have no day
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [*self.catalogs.values(), *self.sums.values(), *self.results.values(), *self.undated]
+
+
+@dataclass(frozen=True)
+class Day:
+    day: date
+    published: int
+    rejected: int  # occultations, without superseded versions
+    provisional: int
+    without_pattern: int
+    pattern_id: str | None  # the one that most of its profiles have
+    imerg_version: str | None
+    software: str | None
+    finished: bool
+
+
+@dataclass(frozen=True)
+class Content:
+    first: date | None  # as asked for; None is an open end
+    last: date | None
+    days: list[Day]
+    events: Columns
+    rejections: pa.Table
+    sums: ValidationSums | None
+    results: list[DayResult]
+    status: Status | None
+    damaged: list[str] = field(default_factory=list)  # keys
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.events["simulated"].any()) or any(result.simulated for result in self.results)
+
+
+def list_sources(store: Location, first: date | None = None, last: date | None = None) -> Sources:
+    folders = keys.UNDATED_CATALOG.partition("/")[0], keys.VALIDATION_SUMS, DAYS_FOLDER
+    catalogs, sums, results = (entries_by_day(store, folder, first, last) for folder in folders)
+    undated = [
+        entry
+        for key in (STATUS_KEY, keys.UNDATED_CATALOG)
+        for entry in store.children(key.rpartition("/")[0]).files
+        if entry.key == key
+    ]
+    return Sources(first, last, catalogs, sums, results, undated)
+
+
+def _commonest(rows: pa.Table, name: str) -> str | None:
+    counts = Counter(value for value in rows[name].to_pylist() if value not in (None, "", "none"))
+    return counts.most_common(1)[0][0] if counts else None
+
+
+def _summarise(store: Location, day: date, table: pa.Table) -> Day:
+    rows, manifest = with_fate(table, "published"), read_manifest(store, "publish", day)
+    rejected = with_fate(table, "rejected").select(["kind", "reason"]).to_pylist()
+    flags = rows["quality_flag"].to_numpy()
+    return Day(
+        day=day,
+        published=len(rows),
+        rejected=sum(row["kind"] == "polPhs" and row["reason"] != "superseded" for row in rejected),
+        provisional=int(np.count_nonzero(flags & Quality.PROVISIONAL)),
+        without_pattern=int(np.count_nonzero(flags & Quality.NO_PATTERN)),
+        pattern_id=_commonest(rows, "pattern_id"),
+        imerg_version=_commonest(rows, "imerg_version"),
+        software=manifest.software if manifest else None,
+        finished=manifest is None or manifest.complete,
+    )
+
+
+def gather(store: Location, sources: Sources) -> Content:
+    """A file that cannot be decoded is named on the page, and does not keep the page from being made."""
+    damaged: list[str] = []
+
+    def catalog(key: str) -> pa.Table | None:
+        try:
+            return joined([read_catalog(store, key, _READ)], _SCHEMA)
+        except DamagedFile:
+            damaged.append(key)
+            return None
+
+    def of_day(day: date) -> tuple[Day, pa.Table] | None:
+        table = catalog(sources.catalogs[day].key)
+        return None if table is None else (_summarise(store, day, table), table)
+
+    def sums_of(entry: Entry) -> ValidationSums | None:
+        data = store.read_if_present(entry.key)
+        try:
+            return None if data is None else decode_records(ValidationSums, data)[0]
+        except (ValueError, OSError, TypeError, IndexError):
+            damaged.append(entry.key)
+            return None
+
+    days = [found for found in in_threads(of_day, sources.catalogs, READS_AT_ONCE) if found]
+    undated = [catalog(entry.key) for entry in sources.undated if entry.key == keys.UNDATED_CATALOG]
+    table = joined([*(table for _, table in days), *(table for table in undated if table is not None)], _SCHEMA)
+    published = with_fate(table, "published")
+    sums = [found for found in in_threads(sums_of, sources.sums.values(), READS_AT_ONCE) if found]
+    results = read_results(store, sources.results)
+    damaged += [sources.results[day].key for day in sources.results.keys() - {result.day for result in results}]
+    return Content(
+        first=sources.first,
+        last=sources.last,
+        days=[day for day, _ in days],
+        events={name: published[name].to_numpy() for name in _OF_EVENTS},
+        rejections=with_fate(table, "rejected").select(_OF_REJECTIONS),
+        sums=add_days(sums) if sums else None,
+        results=results,
+        status=read_status(store),
+        damaged=sorted(damaged),
+    )

@@ -1,0 +1,118 @@
+"""One occultation on one sheet: SNR, phase, the calibrated profile, and the footprint over rain and IR."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colormaps, patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from polro.geometry.frames import wrap_longitude_deg
+from polro.geometry.timescales import utc_datetime
+from polro.report.coastlines import coastlines_deg
+from polro.report.figures.panel import plain
+from polro.report.figures.strongest import calibrated_profile
+from polro.report.occultation_file import Occultation, flag_names
+from polro.report.scenes import Scene, bounds_of, footprints_of
+from polro.report.style import BLUE, FAINT, GREY, INK, ORANGE, TEXT_PT, VERMILION, mark_simulated, new_figure, png_bytes
+
+_HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
+
+
+def _against_time(axes: Axes, occultation: Occultation, title: str, label: str, curves: list[tuple]) -> None:
+    values = occultation.values
+    time_s, height_km = values["sample_time"] - values["sample_time"][0], values["tangent_height"]
+    after_gaps = np.flatnonzero(np.diff(time_s) > 1) + 1
+    for name, text, colour in curves:
+        x, y = (np.insert(series, after_gaps, np.nan) for series in (time_s, values[name]))
+        axes.plot(x, y, color=colour, linewidth=0.7 if name != "dphi_pattern" else 1.6, label=text)
+    if height_km.min() < values["transition_height"] < height_km.max():
+        moment_s = time_s[np.abs(height_km - values["transition_height"]).argmin()]
+        axes.axvline(moment_s, color=GREY, linestyle="--", linewidth=0.8, label="closed/open loop")
+    heights = [km for km in (60, 40, 20, 10, 5, 2) if height_km.min() < km < height_km.max()]
+    above = axes.secondary_xaxis("top")
+    above.set_ticks([time_s[np.abs(height_km - km).argmin()] for km in heights], map(str, heights))
+    above.set_xlabel("Tangent height (km)", color=GREY, fontsize=TEXT_PT)
+    above.tick_params(colors=GREY, labelsize=TEXT_PT)
+    axes.set(title=title, xlabel="Time from the first usable sample (s)", ylabel=label)
+    axes.legend(fontsize=TEXT_PT, edgecolor="none")
+
+
+def _outlines(axes: Axes, occultation: Occultation, middle_deg: float) -> None:
+    for (top, area), dashes in zip(reversed(footprints_of(occultation).items()), ("--", "-"), strict=False):
+        for number, ring in enumerate(shapely.get_rings(shapely.get_parts(area))):
+            label = None if number else f"rays below {top[:-2]} km"
+            points = shapely.get_coordinates(ring).T
+            axes.plot(*points, dashes, color=VERMILION, linewidth=1.2, path_effects=_HALO, label=label)
+    place = wrap_longitude_deg(occultation.values["lon"], middle_deg), occultation.values["lat"]
+    axes.plot(*place, "o", color=INK, markeredgecolor="white", label="10 km tangent point")
+
+
+def _map(axes: Axes, occultation: Occultation, scene: Scene | str, title: str, label: str, **colours: Any) -> None:
+    west, south, east, north = bounds_of(occultation)
+    if isinstance(scene, Scene):
+        # Dry cells take the colour below the scale. Only missing ones are grey.
+        mesh = axes.pcolormesh(scene.lon_deg, scene.lat_deg, np.maximum(scene.values, 1e-6), **colours)
+        bar = axes.inset_axes((1.02, 0, 0.04, 1))
+        axes.figure.colorbar(mesh, cax=bar, label=f"{label}; grey is missing", extend="both", format="%g")
+        title += f", {utc_datetime(scene.frame_unix_s):%H:%M} UTC"
+    else:
+        note = textwrap.fill(plain(scene[0].upper() + scene[1:]), 46, max_lines=4)
+        box = {"facecolor": "white", "edgecolor": GREY}
+        axes.text(
+            0.5, 0.97, note, transform=axes.transAxes, ha="center", va="top", size=TEXT_PT, bbox=box, parse_math=False
+        )
+    for turn_deg in (-360, 0, 360):
+        axes.plot(*(coastlines_deg() + np.array([turn_deg, 0])).T, color=INK, linewidth=0.6)
+    _outlines(axes, occultation, (west + east) / 2)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda lon, _: f"{wrap_longitude_deg(lon):g}"))
+    axes.set(xlim=(west, east), ylim=(south, north), title=title, xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+    axes.legend(fontsize=TEXT_PT - 1, edgecolor="none", loc="lower left")
+
+
+def _heading(occultation: Occultation) -> str:
+    values = occultation.values
+
+    def shown(name: str, form: str) -> str:
+        return form.format(values[name]) if np.isfinite(values[name]) else "unknown"
+
+    facts = [
+        f"mean ΔΦ from 0 to 10 km: {shown('dphi_mean_0_10km', '{:.2f} mm')}",
+        f"rain: {shown('rain_mean_6km', '{:.2f} mm/h')}",
+        f"least Tb: {shown('tb_min_6km', '{:.0f} K')}",
+        f"flags: {', '.join(flag_names(int(values['quality_flag']))) or 'none'}",
+    ]
+    name = plain(occultation.attributes["occultation_id"])
+    return (
+        f"{name}, {utc_datetime(float(values['time'])):%Y-%m-%d %H:%M:%S} UTC\n{textwrap.fill('; '.join(facts), 130)}"
+    )
+
+
+def occultation_png(occultation: Occultation, rain: Scene | str, infrared: Scene | str) -> bytes:
+    """In place of a scene, the text says why there is none."""
+    figure, (snr, raw, repaired, profile, over_rain, over_infrared) = new_figure(2, 3, size_in=(14, 8.4))
+    _against_time(snr, occultation, "Signal", "SNR (V/V)", [("snr_h", "port H", BLUE), ("snr_v", "port V", ORANGE)])
+    _against_time(raw, occultation, "Raw phase", "H minus V (mm)", [("dphi_raw", "as read", INK)])
+    curves = [("dphi_repaired", "repaired", BLUE), ("dphi_pattern", "antenna pattern", ORANGE)]
+    _against_time(repaired, occultation, "After the repair of slips", "H minus V (mm)", curves)
+
+    calibrated_profile(profile, occultation)
+    expected = occultation.values.get("dphi_expected", np.nan)
+    if np.isfinite(expected).any():
+        profile.plot(expected, occultation.values["height"], "--", color=VERMILION, label="expected from IMERG's rain")
+    profile.set_title("Calibrated profile")
+    profile.legend(fontsize=TEXT_PT, edgecolor="none", loc="upper right")
+
+    blues = ListedColormap(colormaps["YlGnBu"](np.linspace(0.1, 1, 128))).with_extremes(under="white", bad=FAINT)
+    _map(over_rain, occultation, rain, "IMERG", "Rain (mm/h)", cmap=blues, norm=LogNorm(0.1, 50))
+    heat = colormaps["viridis"].with_extremes(bad=FAINT)
+    _map(over_infrared, occultation, infrared, "Infrared", "Tb (K)", cmap=heat, norm=Normalize(190, 300))
+
+    figure.suptitle(_heading(occultation), color=INK, parse_math=False)
+    if occultation.values["simulated"]:
+        mark_simulated(figure)
+    return png_bytes(figure, dpi=110)

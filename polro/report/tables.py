@@ -1,0 +1,109 @@
+"""The numbers of the page's tables."""
+
+import shlex
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from polro.calibration.profile import HEIGHTS_KM
+from polro.products.flags import Quality
+from polro.report import published
+from polro.report.gather import Columns
+from polro.report.occultation_file import flag_names
+from polro.store import keys
+from polro.validation import statistics
+from polro.validation.sums import ValidationSums
+
+_STRONGEST = 6
+_MOST_REJECTIONS = 40
+_SUSPECT = Quality.PHASE_JUMP | Quality.SIGNAL_GAP  # an unrepaired slip would outdo any storm
+
+
+@dataclass(frozen=True)
+class StrongEvent:
+    index: int  # among the page's events
+    occultation_id: str
+    day: date
+    values: dict[str, Any]
+    flags: list[str]
+
+    @property
+    def key(self) -> str:
+        return keys.occultation_product(self.day, self.occultation_id)
+
+    @property
+    def command(self) -> str:
+        return shlex.join(["polro", "plot", self.occultation_id])
+
+
+def strongest_events(events: Columns) -> list[StrongEvent]:
+    mean = events["dphi_mean_0_10km"]
+    sound = np.flatnonzero(np.isfinite(mean) & (events["quality_flag"] & _SUSPECT.value == 0))
+    return [
+        StrongEvent(
+            int(index),
+            events["occultation_id"][index],
+            events["day"][index].item(),
+            {name: column[index] for name, column in events.items()},
+            flag_names(int(events["quality_flag"][index])),
+        )
+        for index in sound[np.argsort(-mean[sound], kind="stable")][:_STRONGEST]
+    ]
+
+
+def table_1(sums: ValidationSums) -> list[dict[str, Any]]:
+    """Both halves. Each row has its class, its count, and for each limit our percentage and the paper's."""
+    halves = [
+        (statistics.phase_given_rain(sums), published.PHASE_GIVEN_RAIN),
+        (statistics.rain_given_phase(sums), published.RAIN_GIVEN_PHASE),
+    ]
+    return [
+        {
+            "limits": half.limits,
+            "rows": [
+                (name, count, list(zip(percent, theirs.get(name, [np.nan] * len(percent)), strict=True)))
+                for name, count, percent in zip(half.classes, half.count, half.percent, strict=True)
+            ],
+        }
+        for half, theirs in halves
+    ]
+
+
+def scatter_rows(sums: ValidationSums) -> list[tuple[float, int, float, float, float]]:
+    """Rain-free: height, count, mean, standard deviation, and the published deviation."""
+    moments = statistics.by_height(sums)
+    levels = (np.abs(HEIGHTS_KM - height).argmin() for height in published.SCATTER_HEIGHTS_KM)
+    return [
+        (HEIGHTS_KM[level], moments.count[0, level], moments.mean_mm[0, level], moments.deviation_mm[0, level], theirs)
+        for level, theirs in zip(levels, published.SCATTER_MM, strict=True)
+    ]
+
+
+def departure_rows(sums: ValidationSums) -> list[tuple[str, int, float, float]]:
+    """By rain class: the count, and the observed and expected 0-10 km means of the events that have both."""
+    departure, expected = statistics.departure_by_class(sums)
+    return list(zip(sums.classes, departure.count, expected + departure.mean_mm, expected, strict=True))
+
+
+def rotation_rows(events: Columns) -> list[tuple[str, tuple[float, float], tuple[float, float]]]:
+    """Our least and largest angle, and the published ones."""
+    rows = [
+        ("Total", np.concatenate([events["faraday_50km"], events["faraday_10km"]]), published.FARADAY_TOTAL_DEG),
+        ("After the tangent point", events["faraday_post_10km"], published.FARADAY_POST_DEG),
+    ]
+    return [
+        (name, (np.nanmin(ours), np.nanmax(ours)), theirs) for name, ours, theirs in rows if np.isfinite(ours).any()
+    ]
+
+
+def rejection_tables(rejections: pa.Table) -> tuple[list[tuple[tuple[str, str], int]], list[dict[str, Any]]]:
+    """Counts by reason and kind of file, and the newest files. Superseded versions are routine, so they come last."""
+    reasons, kinds = (rejections[name].to_pylist() for name in ("reason", "kind"))
+    order = np.argsort([reason == "superseded" for reason in reasons[::-1]], kind="stable")[:_MOST_REJECTIONS]
+    return Counter(zip(reasons, kinds, strict=True)).most_common(), rejections.take(
+        len(reasons) - 1 - order
+    ).to_pylist()

@@ -1,0 +1,89 @@
+"""The answer at the top of the page: can the newest products be trusted?"""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+from polro.monitoring.results import Check, DayResult, State, Status, problems_among, worst_state
+from polro.report.gather import Content
+
+UNCHECKED = "unchecked"
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kind: str  # a State's value, or UNCHECKED
+    headline: str
+    explanation: str
+    day: date | None  # that the checks speak of
+    checks: tuple[Check, ...]
+    problems: list[Check]
+    live_run: datetime | None
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")
+
+
+def _store_problems(content: Content) -> list[Check]:
+    """What the page itself finds, and the checks of a day cannot know."""
+    unfinished = [str(day.day) for day in content.days if not day.finished]
+    found = [
+        ("Unfinished days", unfinished, "A run is publishing them, or stopped while it did. Run them again."),
+        (
+            "Damaged files in the store",
+            content.damaged,
+            "This page leaves them out. Restore them or reprocess their days.",
+        ),
+    ]
+    return [
+        Check("store", title, State.WARNING, None, None, "", what, _some(names))
+        for title, names, what in found
+        if names
+    ]
+
+
+def _newest(content: Content) -> Status | DayResult | None:
+    """The store's current state if the page's range reaches it, else the range's last checked day."""
+    status = content.status
+    if status is not None and content.last is None and (content.first is None or content.days):
+        return status
+    if status is not None and status.day in {day.day for day in content.days}:
+        return status
+    return content.results[-1] if content.results else None
+
+
+def _tally(checks: tuple[Check, ...]) -> str:
+    words = {
+        State.FAILURE: "failed",
+        State.WARNING: "gave a warning",
+        State.OK: "passed",
+        State.TOO_FEW: "had too few events to judge",
+    }
+    counts = {word: sum(check.state is state for check in checks) for state, word in words.items()}
+    return f"Of {len(checks)} checks, " + ", ".join(f"{count} {word}" for word, count in counts.items() if count) + "."
+
+
+def verdict_of(content: Content) -> Verdict:
+    """It never says more than the checks do: a day that is newer than they are counts as unchecked."""
+    found, own = _newest(content), _store_problems(content)
+    checks, checked_day = (found.checks, found.day) if found else ((), None)
+    newest = max((day.day for day in content.days if day.published), default=None)
+    state, explanation = worst_state([*checks, *own]), _tally(checks) if checks else ""
+    unchecked = newest is not None and (checked_day is None or checked_day < newest)
+    if unchecked:
+        earlier = f" The newest results are of {checked_day}." if checked_day else ""
+        explanation = f"No quality check has been run on {newest}: run `polro check`.{earlier}"
+    if state is State.FAILURE:
+        kind, headline = str(state), "Do not trust the newest products"
+    elif unchecked:
+        kind, headline = UNCHECKED, "Not checked"
+    elif state is State.WARNING:
+        kind, headline = str(state), "Use with care"
+    elif newest is None:
+        kind, headline, explanation = UNCHECKED, "No products", "No profile is published for these days."
+    else:
+        kind, headline = str(state), "No problem found" if state is State.OK else "Too few events to judge"
+    as_of = found.as_of_unix_s if isinstance(found, Status) else None
+    live_run = datetime.fromtimestamp(as_of, UTC) if as_of else None
+    return Verdict(kind, headline, explanation, checked_day, checks, problems_among([*checks, *own]), live_run)

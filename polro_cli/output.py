@@ -1,0 +1,22 @@
+"""The file that a command writes for its user."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+
+from polro.errors import UsageError
+from polro.settings import Settings
+from polro.store.location import Location, normal_url
+
+
+def output_writer(output: str, endings: Collection[str], settings: Settings) -> Callable[[bytes], None]:
+    """Checks the name before any work is done. The write is atomic, so a failure leaves an older file as it was."""
+    url = normal_url(output)
+    folder, _, name = url.rpartition("/")
+    if output.endswith("/") or folder == "s3:/" or Path(url).is_dir():
+        raise UsageError(f"--output {output} is a folder, where a file is needed")
+    if Path(name).suffix.lower() not in endings:
+        raise UsageError(f"--output must end in {' or '.join(endings)}, and {name!r} does not")
+    if settings.store and url.startswith(f"{settings.store}/") and not url.startswith(f"{settings.store}/reports/"):
+        raise UsageError(f"--output {output} lies among the store's own files; only its reports/ takes others")
+    return partial(Location(folder or "/", settings.store_endpoint).write, name)

@@ -1,0 +1,72 @@
+"""`polro search`."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from polro.errors import UsageError
+from polro_cli import options
+from polro_cli.text import printable, say
+
+
+def _option(metavar: str, help_text: str, *name: str) -> Any:
+    return typer.Option(*name, metavar=metavar, help=help_text, show_default=False)
+
+
+def _split(values: list[str] | None) -> list[str] | None:
+    return [part for value in values for part in value.split(",")] if values else None
+
+
+def _box(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise UsageError(f"--box takes west,south,east,north in degrees, not {text!r}") from None
+
+
+def search(
+    store: options.Store = None,
+    start: Annotated[str | None, _option("WHEN", "First UTC day, or a time such as 2019-12-29T22:00.")] = None,
+    end: Annotated[str | None, _option("WHEN", "Last UTC day or time, inclusive.")] = None,
+    box: Annotated[str | None, _option("W,S,E,N", "In degrees. 170,-20,-170,20 crosses the date line.")] = None,
+    min_rain: Annotated[float | None, _option("MM/H", "Least mean rain under the 6 km footprint.")] = None,
+    max_rain: Annotated[float | None, _option("MM/H", "Most rain. Unknown rain meets neither limit.")] = None,
+    min_tb: Annotated[float | None, _option("K", "Least value of the footprint's minimum Tb.")] = None,
+    max_tb: Annotated[float | None, _option("K", "Most value of it.")] = None,
+    transmitter: Annotated[list[str] | None, _option("G06", "May be repeated, or have commas.")] = None,
+    with_flag: Annotated[list[str] | None, _option("NAME", "A quality flag that must be set; likewise.")] = None,
+    without_flag: Annotated[list[str] | None, _option("NAME", "One that must not be set; likewise.")] = None,
+    output: Annotated[str | None, _option("FILE", "A .csv or .nc file. By default CSV is printed.")] = None,
+    config: options.Config = None,
+    assignments: options.Set = None,
+) -> None:
+    """Pick published profiles by time, place, rain, Tb, transmitter or flag."""
+    from polro.archive.criteria import criteria_from
+    from polro.archive.export import selection_csv, selection_netcdf
+    from polro.configuration import load_settings
+    from polro.planning.places import store_of
+    from polro_cli.output import output_writer
+
+    criteria = criteria_from(
+        start=start,
+        end=end,
+        box=_box(box),
+        rain_mm_h=(min_rain, max_rain),
+        tb_k=(min_tb, max_tb),
+        transmitter=_split(transmitter),
+        with_flags=_split(with_flag),
+        without_flags=_split(without_flag),
+    )
+    settings = load_settings(options.overrides_from(config, assignments, store=store))
+    if output is None:
+        table, _ = selection_csv(store_of(settings), criteria)
+        if sys.stdout.isatty():
+            table = "".join(f"{printable(line)}\n" for line in table.decode().splitlines()).encode()
+        sys.stdout.buffer.write(table)
+        return
+    write = output_writer(output, (".csv", ".nc"), settings)
+    export = selection_csv if output.strip().lower().endswith(".csv") else selection_netcdf
+    content, count = export(store_of(settings), criteria)
+    write(content)
+    say(f"Wrote {output}, with {count:,} profiles")
