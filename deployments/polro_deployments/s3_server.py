@@ -7,8 +7,9 @@ import subprocess
 import sysconfig
 import time
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from polro.errors import PolroError
 
@@ -53,12 +54,12 @@ class S3Server:
             self.stop()
             raise
 
-    def _wait_until_ready(self, process: subprocess.Popen[bytes]) -> None:
+    @cached_property
+    def _client(self) -> Any:
         from botocore.config import Config
-        from botocore.exceptions import BotoCoreError, ClientError
         from botocore.session import get_session
 
-        client = get_session().create_client(
+        return get_session().create_client(
             "s3",
             region_name="us-east-1",
             endpoint_url=self.endpoint,
@@ -66,11 +67,18 @@ class S3Server:
             aws_secret_access_key=self.secret_key,
             config=Config(retries={"total_max_attempts": 1}, read_timeout=10),
         )
+
+    def create_bucket(self, name: str) -> None:
+        self._client.create_bucket(Bucket=name)
+
+    def _wait_until_ready(self, process: subprocess.Popen[bytes]) -> None:
+        from botocore.exceptions import BotoCoreError, ClientError
+
         deadline = time.monotonic() + _START_LIMIT_S
         while process.poll() is None and time.monotonic() < deadline:
             try:
-                client.put_object(Bucket=self.bucket, Key=".ready", Body=bytes(4096))
-                client.delete_object(Bucket=self.bucket, Key=".ready")
+                self._client.put_object(Bucket=self.bucket, Key=".ready", Body=bytes(4096))
+                self._client.delete_object(Bucket=self.bucket, Key=".ready")
                 return
             except (BotoCoreError, ClientError):
                 time.sleep(0.2)

@@ -1,40 +1,107 @@
-"""Running one task for many days."""
+"""Running one task for many days, on this machine or on a Dask cluster."""
 
 import logging
-from collections.abc import Mapping
+import queue
+import uuid
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import date
 from typing import Any
 
 from prefect import Task
-from prefect.futures import PrefectFuture, as_completed
+from prefect.futures import PrefectWrappedFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from polro.errors import PolroError
-from polro_tasks.stage import Count, report, report_count
+from polro_flows.cluster import Cluster, ClusterError, cluster
+from polro_flows.progress import Progress
+from polro_flows.stopping import around, run_stoppably, stop
+from polro_tasks.stage import Job, report
 
 # The days share one pool of workers. A second day fills the gaps that the first leaves between its stages.
 _DAYS_AT_ONCE = 2
+_WAKE_EVERY_S = 0.5
 
 
 def describe(error: BaseException) -> str:
     return str(error) if isinstance(error, PolroError) else f"{type(error).__name__}: {error}"
 
 
+class _ThisMachine:
+    def __init__(self, runner: ThreadPoolTaskRunner[Any], batch: str) -> None:
+        self._runner, self._batch = runner, batch
+
+    def days_at_once(self) -> int:
+        return 2 * _DAYS_AT_ONCE  # half of them queued, so that no thread waits while progress is reported
+
+    def submit(self, task: Task, parameters: dict[str, Any]) -> PrefectWrappedFuture:
+        return self._runner.submit(task, parameters)
+
+    def result(self, future: PrefectWrappedFuture) -> Any:
+        return future.result()
+
+    def stop(self) -> None:
+        stop(self._batch)
+
+
+@contextmanager
+def _place_for(parameters: Mapping[str, Any], batch: str) -> Iterator[_ThisMachine | Cluster]:
+    job = next((value for value in parameters.values() if isinstance(value, Job)), None)
+    if job and job.settings.dask_scheduler:
+        with cluster(job.settings, batch) as place:
+            yield place
+    else:
+        runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=_DAYS_AT_ONCE)
+        with runner:
+            yield _ThisMachine(runner, batch)
+
+
+def _as_they_end(
+    place: _ThisMachine | Cluster, task: Task, parameters: Mapping[date, dict[str, Any]]
+) -> Iterator[tuple[date, PrefectWrappedFuture] | None]:
+    """Days are submitted in order, a few at a time. None says that nothing has ended for a moment."""
+    waiting, running = deque(parameters), dict[date, PrefectWrappedFuture]()
+    ended: queue.SimpleQueue[date] = queue.SimpleQueue()
+    while waiting or running:
+        for _ in range(min(len(waiting), place.days_at_once() - len(running))):
+            day = waiting.popleft()
+            running[day] = place.submit(task, parameters[day])
+            running[day].wrapped_future.add_done_callback(lambda _, day=day: ended.put(day))
+        news = None
+        with suppress(queue.Empty):
+            day = ended.get(timeout=_WAKE_EVERY_S)
+            news = day, running.pop(day)
+        yield news
+
+
 def for_each_day(
     phase: str, task: Task, parameters: Mapping[date, dict[str, Any]]
 ) -> tuple[dict[date, Any], dict[date, str]]:
-    """The results, and the errors of the days that failed. One day's failure does not stop the others."""
-    results, errors = {}, {}
-    if parameters:
-        report_count(Count(phase, 0, len(parameters)))
-    runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=_DAYS_AT_ONCE)
-    with runner:
-        days: dict[PrefectFuture, date] = {runner.submit(task, given): day for day, given in parameters.items()}
-        for done, future in enumerate(as_completed(list(days)), start=1):
-            try:
-                results[days[future]] = future.result()
-            except Exception as error:
-                errors[days[future]] = describe(error)
-                report(f"{days[future]} failed: {describe(error)}", logging.ERROR)
-            report_count(Count(phase, done, len(days)))
+    """The results, and the errors of the days that failed. One day's failure does not stop the others.
+
+    The Job among the parameters says where they run. Ctrl-C or cancellation interrupts the days that are running.
+    """
+    results: dict[date, Any] = {}
+    errors: dict[date, str] = {}
+    if not parameters:
+        return results, errors
+    batch, progress = uuid.uuid4().hex, Progress(phase, len(parameters))
+    progress.show(0, 0)
+    with _place_for(next(iter(parameters.values())), batch) as place:
+        try:
+            for news in _as_they_end(place, around(task, run_stoppably, batch), parameters):
+                if news:
+                    day, future = news
+                    try:
+                        results[day] = place.result(future)
+                    except ClusterError:
+                        raise
+                    except Exception as error:
+                        errors[day] = describe(error)
+                        report(f"{day} failed: {describe(error)}", logging.ERROR)
+                progress.show(len(results) + len(errors), len(errors))
+        except BaseException:
+            place.stop()
+            raise
     return results, errors

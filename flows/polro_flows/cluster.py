@@ -1,0 +1,148 @@
+"""Days on a Dask cluster. Its workers bring their own S3 keys: only settings are sent to them."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from copy import copy
+from typing import Any
+
+from prefect import Task, get_client
+from prefect.futures import PrefectWrappedFuture
+
+from polro.errors import PolroError, StorageError
+from polro.planning.places import store_of
+from polro.settings import Settings
+from polro.version import __version__
+from polro_flows.stopping import around, stop
+from polro_tasks.stage import Job, report
+
+CONNECT_LIMIT_S = 15.0
+NO_WORKER_LIMIT_S = 300.0  # long enough for a batch system to replace one
+_LOOK_EVERY_S = 2.0
+
+
+class ClusterError(PolroError):
+    """The cluster cannot do the work, so there is no point in trying the other days."""
+
+
+def _marker(batch: str) -> str:
+    return f"work/dask-{batch}"
+
+
+_checked: set[str] = set()
+
+
+def _check_worker(name: str, batch: str, version: str, settings: Settings) -> None:
+    """Every worker checks for itself, because one may join at any time."""
+    if version != __version__:
+        raise ClusterError(f"the Dask worker {name} has polro {__version__}, and the flow has {version}")
+    if get_client(sync_client=True).api_healthcheck():
+        raise ClusterError(f"the Dask worker {name} cannot reach the Prefect server: set PREFECT_API_URL to one it can")
+    try:
+        store = store_of(settings)
+        if not store.url.startswith("s3://") and store.size(_marker(batch)) is None:
+            raise StorageError("it has another folder at that path")
+    except PolroError as error:
+        raise ClusterError(
+            f"the Dask worker {name} cannot reach the store {settings.store}, which must be on S3 or on a file "
+            f"system that all workers share: {error}"
+        ) from None
+
+
+def _on_worker(
+    batch: str, version: str, settings: Settings, function: Callable[..., Any], positional: tuple, named: dict[str, Any]
+) -> Any:
+    """Unless `workers` is set, a Dask worker gets a process for each of its threads, not for each core."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    if batch not in _checked:
+        _check_worker(worker.address, batch, version, settings)
+        _checked.add(batch)
+
+    def sized(value: Any) -> Any:
+        if isinstance(value, Job) and value.settings.workers is None:
+            value = copy(value)
+            value.settings = value.settings.model_copy(update={"workers": worker.state.nthreads})
+        return value
+
+    return function(*map(sized, positional), **{name: sized(value) for name, value in named.items()})
+
+
+async def _stop_on_worker(batch: str) -> None:
+    await asyncio.to_thread(stop, batch)
+
+
+class Cluster:
+    def __init__(self, runner: Any, settings: Settings, batch: str) -> None:
+        self._runner, self._settings, self._batch = runner, settings, batch
+        self._threads = 0
+        self._next_look = 0.0
+        self._last_staffed = time.monotonic()
+
+    def days_at_once(self) -> int:
+        """One more than the cluster can run. A longer queue would keep another flow's days waiting."""
+        address, now = self._settings.dask_scheduler, time.monotonic()
+        if now >= self._next_look and self._runner.client.status == "running":
+            with suppress(OSError):
+                self._threads, self._next_look = sum(self._runner.client.nthreads().values()), now + _LOOK_EVERY_S
+        if self._runner.client.status != "running":
+            raise ClusterError(f"the Dask scheduler at {address} has gone")
+        if self._threads:
+            self._last_staffed = now
+        elif now - self._last_staffed > NO_WORKER_LIMIT_S:
+            raise ClusterError(f"the Dask scheduler at {address} has had no worker for {NO_WORKER_LIMIT_S:.0f} s")
+        return self._threads + 1
+
+    def submit(self, task: Task, parameters: dict[str, Any]) -> PrefectWrappedFuture:
+        return self._runner.submit(around(task, _on_worker, self._batch, __version__, self._settings), parameters)
+
+    def result(self, future: PrefectWrappedFuture) -> Any:
+        """A task's own failure comes back as a state. What Dask raises is the cluster's."""
+        from distributed import KilledWorker
+
+        address = self._settings.dask_scheduler
+        try:
+            future.wrapped_future.result()
+        except KilledWorker:
+            raise PolroError("several Dask workers died while they ran it; they may be short of memory") from None
+        except CancelledError:
+            raise ClusterError(f"the Dask scheduler at {address} has gone, or has cancelled the work") from None
+        except Exception as error:
+            cause = error.__cause__ or error
+            raise ClusterError(
+                f"the Dask cluster at {address} cannot start polro's tasks ({type(cause).__name__}: "
+                f"{' '.join(str(cause).split())[:200]}). Its scheduler and workers need polro {__version__} with the "
+                "dask extra, and its workers must reach the Prefect server"
+            ) from None
+        return future.result()
+
+    def stop(self) -> None:
+        if self._runner.client.status == "running":
+            with suppress(OSError):
+                self._runner.client.run(_stop_on_worker, self._batch, on_error="ignore")
+
+
+@contextmanager
+def cluster(settings: Settings, batch: str) -> Iterator[Cluster]:
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise ClusterError("dask_scheduler needs the dask extra: pip install 'polro[dask]'") from None
+    with ExitStack() as stack:
+        runner = DaskTaskRunner(address=settings.dask_scheduler, client_kwargs={"timeout": CONNECT_LIMIT_S})
+        try:
+            workers = stack.enter_context(runner).client.nthreads()
+        except (OSError, RuntimeError, TypeError) as error:  # the last two are how Dask refuses a TLS setup
+            cause = str(error).partition("\n")[0]
+            raise ClusterError(f"the Dask scheduler at {settings.dask_scheduler} does not answer: {cause}") from None
+        if not workers:
+            report(f"waiting for a worker to join {settings.dask_scheduler}", logging.WARNING)
+        if not (store := store_of(settings)).url.startswith("s3://"):
+            # Only a file written now tells a shared folder from a copy at the same path.
+            store.write(_marker(batch), b"")
+            stack.callback(store.delete, _marker(batch))
+        yield Cluster(runner, settings, batch)
