@@ -92,8 +92,9 @@ def _csv(table: Observations, results: dict[str, Any]) -> bytes:
     for name, cells in table.unusable.items():
         for at, cell in zip(cells, _as_typed(cells.values()), strict=True):
             columns[name][at] = cell
-    names = _free_names(name for name, _ in table.other)
-    columns |= {name: _as_typed(cells) for name, (_, cells) in zip(names, table.other, strict=True)}
+    other = [*table.other, ("source", ["SIMULATED"] * ms.size)] if table.simulated else table.other
+    names = _free_names(name for name, _ in other)
+    columns |= {name: _as_typed(cells) for name, (_, cells) in zip(names, other, strict=True)}
     rain = results["rain_mm_h"].astype(str).astype(float)  # the digits that IMERG has, and no more
     return csv_bytes(columns | {name: values.tolist() for name, values in (results | {"rain_mm_h": rain}).items()})
 

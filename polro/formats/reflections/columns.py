@@ -63,6 +63,18 @@ def locate(headings: Sequence[str], file: str) -> dict[str, int]:
     return {name: places[0] for name, places in found.items()}
 
 
+def is_row_of_units(cells: dict[str, str], file: str) -> bool:
+    """Whether the needed cells of a row give units, which must then be the right ones."""
+    units = {name: cell.strip("()[] ") for name, cell in cells.items() if name != "time"}
+    if not any(re.match(_DEGREES, unit.lower()) for unit in units.values()):
+        return False
+    if any(re.match(r"[+-]?\d", unit) for unit in units.values()):
+        return False
+    for name, unit in units.items():
+        check_unit(name, unit, file)
+    return True
+
+
 def check_unit(name: str, unit: str, file: str) -> None:
     wanted, spellings = _UNITS[name]
     plain = re.sub(r"[\s_.*^]", "", unit.lower())

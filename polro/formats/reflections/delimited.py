@@ -5,13 +5,15 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from polro.formats.reflections.columns import Sheet, locate, matching
+from polro.errors import UsageError
+from polro.formats.reflections.columns import Sheet, is_row_of_units, locate, matching
 from polro.formats.text import decode_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 200
 _LINES_IN_A_ROW = 50  # at most, where a quoted cell has line breaks
 _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]|N/A|#+$)")  # but not a spreadsheet's #REF!, #N/A or ####
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _ONLY_A_CLOCK = re.compile(r"\d\d?:\d\d")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,eE+-]*")
 
@@ -58,22 +60,33 @@ def _rows(lines: list[str], at: int, delimiter: str, width: int) -> Iterator[tup
         at += count
 
 
-def _is_legacy(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return b"\0" not in data
-    return False
+def _lines(data: bytes, file: str) -> tuple[list[str], list[str]]:
+    """The file's lines, and notes on how they were decoded."""
+    notes = []
+    # UTF-16 and binary files have control bytes from their start. Elsewhere one should spoil no more than its cell.
+    if not _CONTROL.search(data[:24]):
+        data, count = _CONTROL.subn(b"?", data)
+        if count:
+            notes.append(f"{file} has {count} control characters, which were read as '?'")
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            notes.append(f"{file} is not UTF-8, so its text was read as Windows-1252; numbers are not affected")
+    text = decode_text(data, file, ascii_values=True)
+    if not text.strip():
+        raise UsageError(f"{file} is empty")
+    return text.split("\n"), notes
 
 
 def read_delimited(data: bytes, file: str) -> Sheet:
-    """Titles above the header, empty rows, `#` comments and repeats of the header are passed over."""
-    lines = decode_text(data, file, ascii_values=True).split("\n")
+    """Titles above the header, a row of units, empty rows, `#` comments and repeats of the header are passed over."""
+    lines, notes = _lines(data, file)
     header_at, delimiter, headings = _find_header(lines)
     places, width = locate(headings, file), len(headings)
     named_width = max(at for at, heading in enumerate(headings) if heading) + 1
     lowered = [heading.lower() for heading in headings]
-    numbers, rows, counts = [], [], []
+    numbers: list[int] = []
+    rows, counts = [], []
     for number, cells in _rows(lines, header_at + 1, delimiter, width):
         if not any(cells):
             continue
@@ -81,15 +94,20 @@ def read_delimited(data: bytes, file: str) -> Sheet:
             continue
         if cells[0].lower().lstrip("\ufeff") == lowered[0] and [cell.lower() for cell in cells[1:]] == lowered[1:]:
             continue
+        row = tuple(cells if len(cells) == width else (cells + [""] * width)[:width])
+        if not numbers and is_row_of_units({name: row[at] for name, at in places.items()}, file):
+            continue
         numbers.append(number)
         counts.append(len(cells) if any(cells[width:]) else min(len(cells), width))
-        rows.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+        rows.append(row)
     columns = [list(column) for column in zip(*rows, strict=True)] or [[] for _ in headings]
 
-    # A short row may have lost a cell anywhere. That is sure to show only if text would then move into a needed cell.
+    # A short row may have lost a cell anywhere. It is trusted only where no number could have moved into a needed cell.
     after = max(places.values()) + 1
     may_stop_short = after < width and not any(map(_NUMERIC.fullmatch, columns[after]))
     least = after if may_stop_short else named_width
+    if short := [number for number, count in zip(numbers, counts, strict=True) if least <= count < named_width]:
+        notes.append(f"rows that stop short were read as ending in empty cells: {len(short)}, from line {short[0]}")
     sheet = Sheet(
         "line",
         numbers,
@@ -104,11 +122,10 @@ def read_delimited(data: bytes, file: str) -> Sheet:
             for at, count in enumerate(counts)
             if not least <= count <= width
         },
+        notes,
         simulated=any("SIMULATED" in line for line in lines[:header_at]),
     )
     if "date" in lowered:
         pairs = zip(columns[lowered.index("date")], columns[places["time"]], strict=True)
         sheet.needed["time"] = [f"{day} {time}" if _ONLY_A_CLOCK.match(time) else time for day, time in pairs]
-    if _is_legacy(data):
-        sheet.notes.append(f"{file} is not UTF-8, so its text was read as Windows-1252; numbers are not affected")
     return sheet

@@ -15,6 +15,10 @@ _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _COARSEST_S = 60.0
 
 
+def _stored(variable: Variable) -> np.ndarray:
+    return np.asarray(variable._raw())
+
+
 def _unix_s(time: Variable, file: str) -> FloatArray:
     unit, (_, since, epoch) = canonical_unit(time.unit, "time"), time.unit.partition(" since ")
     calendar = as_text(time.attributes.get("calendar", "standard")).lower()
@@ -29,18 +33,19 @@ def _unix_s(time: Variable, file: str) -> FloatArray:
     except (ValueError, TypeError, OverflowError):
         raise unclear from None
     elapsed_s = time.values * SCALES["time"][unit]
-    stored = np.asarray(time._raw()).dtype
-    if (
-        stored.kind == "f"
-        and (np.abs(elapsed_s) * np.finfo(stored).eps > 2 * _COARSEST_S).any()
-        and stored.itemsize < 8
-    ):
-        raise UsageError(f"{file}: {time.name} is {stored}, too coarse to tell the minutes apart; store it as float64")
-    return elapsed_s - float(unix_epoch_s)
+    if _stored(time).dtype == np.float32 and (np.spacing(np.abs(elapsed_s).astype(np.float32)) > _COARSEST_S).any():
+        raise UsageError(f"{file}: {time.name} is float32, too coarse to tell the minutes apart; store it as float64")
+    return np.round(elapsed_s - float(unix_epoch_s), 3)  # or a time in days could fall just short of its half hour
+
+
+def _numbers(variable: Variable) -> FloatArray:
+    """A float32 of 6.1 is read as 6.1, so that it falls in the same cell as it would from CSV."""
+    single = _stored(variable).dtype == np.float32
+    return variable.values.astype(np.float32).astype(str).astype(float) if single else variable.values
 
 
 def _texts(variable: Variable) -> list[str]:
-    raw = np.asarray(variable._raw())
+    raw = _stored(variable)
     if variable.is_numeric:
         packed = variable.attributes.keys() & {"scalefactor", "addoffset", "unsigned"}
         values = variable.values if packed else raw.ravel()
@@ -67,7 +72,7 @@ def read_netcdf(data: bytes, file: str) -> Sheet:
         for name, at in places.items():
             variable = variables[at]
             if len(rows) <= 1 and variable.is_numeric and variable.dimensions == rows:
-                sheet.needed[name] = _unix_s(variable, file) if name == "time" else variable.values
+                sheet.needed[name] = _unix_s(variable, file) if name == "time" else _numbers(variable)
             elif len(rows) <= 1 and (texts := column(variable)) is not None:
                 sheet.needed[name] = texts
             else:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from polro.arrays import FloatArray
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _LONGEST = 64
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 
 
 def _plain(cell: str) -> str:
@@ -30,6 +32,9 @@ def doubtful_mark(columns: Iterable[list[str]]) -> str:
 
 def read_numbers(cells: list[str], doubtful: str) -> tuple[FloatArray, dict[int, str]]:
     """The values, NaN where there is none, and for those the reason by index."""
+    if doubtful == "," and not _NOT_PLAIN.search("".join(cells)):
+        with suppress(ValueError):  # a clean column needs no look at each cell
+            return np.array(cells, dtype=float), {}
     values, problems = np.full(len(cells), np.nan), {}
     for at, cell in enumerate(map(_plain, cells)):
         if not _NUMBER.fullmatch(cell):
