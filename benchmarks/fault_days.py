@@ -24,12 +24,13 @@ from polro_tasks.stage import Job
 
 CLEAN = "clean"
 FIRST_DAY = date(2019, 6, 1)
+_DAYS_BEFORE_FAULTS = 14
 DAYS_TO_FLAG = dict.fromkeys(FaultKind, 2) | {FaultKind.BAD_TRANSMITTER: 7}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The faults start on one day, on branches beside the last week of the clean run."""
+    """The faults start on one day, on branches beside the clean run, once the baseline is two weeks long."""
 
     folder: Path
     seed: int
@@ -43,7 +44,7 @@ class Plan:
 
     @property
     def onset(self) -> date:
-        return self.days[-max(DAYS_TO_FLAG.values())]
+        return FIRST_DAY + timedelta(_DAYS_BEFORE_FAULTS)
 
     def days_of(self, fault: FaultKind) -> list[date]:
         return [self.onset + timedelta(days) for days in range(DAYS_TO_FLAG[fault])]

@@ -12,7 +12,7 @@ from collections import Counter
 from datetime import date
 from pathlib import Path
 
-from benchmarks.fault_days import CLEAN, DAYS_TO_FLAG, Plan, in_this_process, job_on, link_files, prepare
+from benchmarks.fault_days import CLEAN, Plan, in_this_process, job_on, link_files, prepare
 from polro.geometry.timescales import DAY_S, day_start_unix_s
 from polro.monitoring.ledgers import excluded_days
 from polro.monitoring.results import State, Status
@@ -49,7 +49,7 @@ def daily_run(plan: Plan, run: str, day: date, store: Path) -> Status:
     status = review(job.store, job.settings, [day], day_start_unix_s(day) + DAY_S + RUN_AFTER_S).status
     assert status is not None
     problems = "; ".join(f"{check.name} {check.state} {check.reading}" for check in status.problems)
-    print(f"{run} {day} {status.state} {problems}", file=sys.stderr, flush=True)
+    print(f"{time.process_time():5.0f} s {run} {day} {status.state} {problems}", file=sys.stderr, flush=True)
     return status
 
 
@@ -80,16 +80,15 @@ def clean_lines(statuses: list[Status], kept_out: int) -> tuple[str, bool]:
 def fault_table(plan: Plan) -> tuple[str, bool]:
     stores = plan.folder / f"stores-seed-{plan.seed}"
     shutil.rmtree(stores, ignore_errors=True)
-    clean = []
+    clean, rows = [], []
     for day in plan.days:
         for fault in FaultKind if day == plan.onset else ():
             link_files(stores / CLEAN, stores / fault)
+            statuses = [daily_run(plan, fault, faulty, stores / fault) for faulty in plan.days_of(fault)]
+            kept_out = excluded_days(Location(str(stores / fault))).intersection(plan.days_of(fault))
+            rows.append(fault_row(fault, statuses, len(kept_out)))
+            print(rows[-1][0], file=sys.stderr, flush=True)
         clean.append(daily_run(plan, CLEAN, day, stores / CLEAN))
-    rows = []
-    for fault in FaultKind:
-        statuses = [daily_run(plan, fault, day, stores / fault) for day in plan.days_of(fault)]
-        kept_out = excluded_days(Location(str(stores / fault))).intersection(plan.days_of(fault))
-        rows.append(fault_row(fault, statuses, len(kept_out)))
     summary = clean_lines(clean[plan.warm_up_days :], len(excluded_days(Location(str(stores / CLEAN)))))
     lines = [
         f"SIMULATED: seed {plan.seed}, {plan.events_per_day} events a day, faults from {plan.onset}\n",
@@ -108,8 +107,8 @@ def main() -> None:
     parser.add_argument("--events-per-day", type=int, default=200)
     parser.add_argument("--clean-days", type=int, default=60)
     given = parser.parse_args()
-    if given.clean_days < max(DAYS_TO_FLAG.values()):
-        parser.error("the faults need at least 7 clean days beside them")
+    if given.clean_days < 8:
+        parser.error("the faults start on the 8th clean day")
     with in_this_process():
         table, holds = fault_table(Plan(given.folder.resolve(), given.seed, given.events_per_day, 7, given.clean_days))
     print(f"{table}\n\nProcessor time: {time.process_time():.0f} s")

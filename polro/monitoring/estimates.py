@@ -8,6 +8,7 @@ import numpy as np
 from polro.arrays import FloatArray
 
 _TRIMMED = 0.1  # of each tail: some rain-free events hold rain that IMERG missed
+_WILD_SIGMAS, _MOST_WILD = 6.0, 0.02
 _MAD_TO_SIGMA = 1.4826
 _FEWEST_DAYS_FOR_SPREAD = 5
 
@@ -54,12 +55,19 @@ def against_baseline(today: FloatArray, days: Sequence[FloatArray], fewest: int)
     return own._replace(error=error, freedom=min(own.freedom, usual.freedom)), usual.value
 
 
+def _without_wild(values: FloatArray) -> FloatArray:
+    """One or two events must not fail a day. More than that are the day's own scatter."""
+    distance = np.abs(values - np.median(values))
+    furthest = np.argsort(distance)[-int(np.ceil(_MOST_WILD * len(values))) :]
+    return np.delete(values, furthest[distance[furthest] > _WILD_SIGMAS * robust_deviation(values)])
+
+
 def log_deviation(values: FloatArray, fewest: int) -> Estimate | None:
-    """ln s, whose variance is (kurtosis - (n - 3) / (n - 1)) / 4n. One wild value so widens its own error."""
+    """ln s, whose variance is (kurtosis - (n - 3) / (n - 1)) / 4n."""
     known = finite(values)
-    count = len(known)
-    if count < max(fewest, 4) or not known.std() > 0:
+    if len(known) < max(fewest, 5) or not (known := _without_wild(known)).std() > 0:
         return None
+    count = len(known)
     kurtosis = max(float(np.mean((known - known.mean()) ** 4) / known.var() ** 2), 3.0)
     error = np.sqrt((kurtosis - (count - 3) / (count - 1)) / (4 * count))
     return Estimate(float(np.log(known.std(ddof=1))), float(error), count)

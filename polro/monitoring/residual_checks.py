@@ -42,7 +42,7 @@ def bump(day: DaySample, limits: CheckLimits) -> Check:
 
 
 def scatter(day: DaySample, level: int, limits: CheckLimits) -> Check:
-    """The plain standard deviation, as Padullés et al. 2020 give it."""
+    """The standard deviation, as Padullés et al. 2020 give it."""
     name, expected = f"scatter_{SCATTER_HEIGHTS_KM[level]:g}km", limits.check_scatter_mm[level]
     if (estimate := log_deviation(day.level_mm[:, level], limits.check_min_events)) is None:
         return _unjudged(name, day.level_mm[:, level])

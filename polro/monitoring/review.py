@@ -102,20 +102,26 @@ class _Reviewer:
         if "latency_h" in line:
             checks.insert(0, supply_checks.latency(line["latency_h"], self.settings))
         result = DayResult(day, tuple(checks), metrics, fails or screened.get("excluded", False), line["simulated"])
-        self.judged[day] = result
+        self.judged[day], data = result, to_json(result)
         if self.save:
-            write_if_changed(self.store, result_key(day), to_json(result))
+            write_if_changed(self.store, result_key(day), data)
         states = {group: group_state(checks, names) for group, names in GROUPS.items()}
-        return {"state": result.state, "states": states, "excluded": fails, "basis": screened.get("basis")}
+        return {
+            "size": len(data),
+            "state": result.state,
+            "states": states,
+            "excluded": fails,
+            "basis": screened.get("basis"),
+        }
 
-    def walk(self, now_unix_s: float, live_days: Collection[date], again: Collection[date]) -> None:
+    def walk(self, now_unix_s: float, live_days: Collection[date]) -> None:
         store, settings = self.store, self.settings
         old, accepted, limits = read_ledger(store, CHECKED), read_accepted(store), limits_digest(settings)
         stored = dated(store.find(DAYS_FOLDER))
         baselines: dict[tuple, Baseline] = defaultdict(lambda: Baseline(settings.check_baseline_days))
         for day, entry in sorted(dated(store.find(keys.manifest_folder("publish"))).items()):
             line = dict(old.get(day, {}))
-            if line.get("found") != (found := digest_of(entry)) or not line.get("source") or day in again:
+            if line.get("found") != (found := digest_of(entry)) or not line.get("source"):
                 known = self.describe(day, line, now_unix_s if day in live_days else None)
                 if known is None and not line:
                     continue
@@ -129,7 +135,7 @@ class _Reviewer:
             others = [[self.ledger[other]["source"] for other in days] for days in (pooled, *usual.values())]
             screening = [self.screened.get(day, {}).get(part) for part in ("basis", "failures", "excluded")]
             fingerprint = digest_of([limits, line["source"], line.get("latency_h"), settling, others, screening])
-            due = line.get("fingerprint") != fingerprint or day not in stored or day in again
+            due = line.get("fingerprint") != fingerprint or day not in stored or stored[day].size != line.get("size")
             if due and (self.samples.of(day) is not None or "states" not in line):
                 line |= self.judge(day, line, pooled, usual, settling) | {"fingerprint": fingerprint}
             for group, baseline in own.items():
@@ -185,10 +191,7 @@ def review(
     live_days = set(days) if as_of_unix_s is not None else set()
     if live_days and last_live_unix_s is None:  # the first live run catches up, through no fault of the feed
         live_days = set(sorted(live_days & dated(store.find(keys.manifest_folder("publish"))).keys())[-1:])
-    damaged = [
-        day for day in sorted(days)[-_STATUS_DAYS:] if store.size(result_key(day)) and not read_result(store, day)
-    ]
-    reviewer.walk(time.time() if as_of_unix_s is None else as_of_unix_s, live_days, damaged)
+    reviewer.walk(time.time() if as_of_unix_s is None else as_of_unix_s, live_days)
     status = reviewer.status(last_live_unix_s if as_of_unix_s is None else as_of_unix_s)
     if not status.checks and last is None:
         return Review(None, {}, {})

@@ -79,8 +79,12 @@ def _signals(height_km: FloatArray, dphi_mm: FloatArray, transition_km: FloatArr
     return Signals(np.transpose(mean), np.transpose(variance), bump, 20 * np.log10(np.where(snr > 0, snr, np.nan)))
 
 
-def signals_of_sums(sums: PatternSums, pattern: Pattern, options: CalibrationOptions) -> Signals:
-    """Before the day is published: from its pattern sums, one block a second."""
+def signals_of_sums(
+    sums: PatternSums | None, snr: FloatArray, pattern: Pattern | None, options: CalibrationOptions
+) -> Signals:
+    """Before the day is published: from its pattern sums, one block a second, and each event's SNR by port in V/V."""
+    if sums is None or pattern is None:
+        return _signals(np.empty((0, 1)), np.empty((0, 1)), np.empty(0), snr)
     residuals = held_out_residuals(sums, pattern.surface, pattern.coverage, options)
     event = sums.event
     place = np.arange(len(event)) - (np.cumsum(sums.blocks) - sums.blocks)[event]
@@ -90,11 +94,8 @@ def signals_of_sums(sums: PatternSums, pattern: Pattern, options: CalibrationOpt
         table[event, place] = values
         return table
 
-    height = by_event(sums.height_km)
-    high = (height > options.trend_above_km) & (height < options.trend_below_km)
-    snr = np.transpose([_mean(by_event(port), high) for port in (sums.snr_h, sums.snr_v)])
     dphi = by_event(np.where(residuals.supported, residuals.dphi_mm, np.nan))
-    return _signals(height, dphi, np.full(sums.events, np.nan), snr)
+    return _signals(by_event(sums.height_km), dphi, np.full(sums.events, np.nan), snr)
 
 
 def event_fields(columns: Mapping[str, np.ndarray], dphi_mm: FloatArray, classes: RainClasses) -> dict:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from polro.calibration.fitting import fit_pattern
 from polro.calibration.pattern import Pattern
@@ -19,7 +21,7 @@ from polro.monitoring.ledgers import SCREENED, Accepted, Ledger, read_accepted, 
 from polro.monitoring.results import Check, State
 from polro.monitoring.samples import Signals, signals_of_sums
 from polro.planning.rules import dated
-from polro.processing.events import FamilySums
+from polro.processing.events import Event, FamilySums
 from polro.products.pattern_file import PatternRecord, read_pattern
 from polro.settings import Settings
 from polro.settings.monitoring import CheckLimits
@@ -29,11 +31,20 @@ from polro.store.manifests import digest_of
 from polro.store.patterns import newest_patterns
 from polro.workers import shared_workers
 
+T = TypeVar("T")
+
 ALGORITHM = 1  # raise it when a change to the checks alters their results
 
 
 def limits_digest(settings: Settings) -> str:
     return digest_of([ALGORITHM, settings.model_dump(mode="json", include=set(CheckLimits.model_fields))])
+
+
+def _records(kind: type[T], data: bytes) -> list[T]:
+    try:
+        return decode_records(kind, data)
+    except (ValueError, OSError):  # missing or damaged: that is for the stage that needs it to report
+        return []
 
 
 class _Screen:
@@ -48,10 +59,7 @@ class _Screen:
     def _read_sums(self, day: date) -> tuple[FamilySums | None, str]:
         """Those of the family with the most events, which on a tie is L1's; and a checksum."""
         data = self._store.read_if_present(keys.pattern_sums(day)) or b""
-        try:
-            families = decode_records(FamilySums, data)
-        except (ValueError, OSError):  # damaged: that is for the refresh to report
-            families = []
+        families = _records(FamilySums, data)
         return max(families, key=lambda f: (f.events, f.family), default=None), hashlib.sha256(data).hexdigest()
 
     def _stored_pattern(self, family: str, antenna: date) -> Pattern | None:
@@ -72,19 +80,20 @@ class _Screen:
             self._patterns[key] = workers.call(fit_pattern, add_sums(baseline), settings.pattern, settings.calibration)
             self._signals.cache_clear()
 
-    def _make_signals(self, day: date, key: tuple[str, date]) -> Signals:
-        sums, pattern = self.sums(day)[0], self._patterns[key]
-        assert sums is not None and pattern is not None
-        return signals_of_sums(sums, pattern, self._settings.calibration)
+    def _make_signals(self, day: date, key: tuple[str, date] | None) -> Signals:
+        events = _records(Event, self._store.read_if_present(keys.work(day, "events")) or b"")
+        snr = np.reshape([(event.snr_h, event.snr_v) for event in events], (-1, 2))
+        return signals_of_sums(self.sums(day)[0], snr, self._patterns[key] if key else None, self._settings.calibration)
 
     def checks(self, day: date, baseline: Sequence[date]) -> list[Check]:
-        own, earlier = self.sums(day)[0], {other: sums for other in baseline if (sums := self.sums(other)[0])}
-        fewest = self._settings.check_min_events
-        if own is None or own.events < fewest or sum(sums.events for sums in earlier.values()) < 2 * fewest:
+        if not baseline:
             return []
-        key = own.family, self._accepted.antenna_start(day)
-        self._choose_pattern(key, list(earlier.values()))
-        return instrument_checks(self._signals(day, key), [self._signals(d, key) for d in earlier], self._settings)
+        own, earlier = self.sums(day)[0], [sums for other in baseline if (sums := self.sums(other)[0])]
+        fewest, key = self._settings.check_min_events, None
+        if own and own.events >= fewest and sum(sums.events for sums in earlier) >= 2 * fewest:
+            key = own.family, self._accepted.antenna_start(day)
+            self._choose_pattern(key, earlier)
+        return instrument_checks(self._signals(day, key), [self._signals(d, key) for d in baseline], self._settings)
 
 
 def screen(store: Location, settings: Settings) -> Ledger:

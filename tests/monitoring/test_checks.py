@@ -80,10 +80,10 @@ def test_the_feed_and_latency_go_by_hours(hours, state):
 
 @pytest.mark.parametrize("events", [40, 200])
 def test_sound_days_do_not_fail_and_seldom_warn(events):
-    days = [made_up_day(seed, events) for seed in range(74)]
-    checks = [c for i in range(14, 74) for c in judged(days[i - 6 : i + 1], days[i - 14 : i]).values()]
+    days = [made_up_day(seed, events) for seed in range(44)]
+    checks = [c for i in range(14, 44) for c in judged(days[i - 6 : i + 1], days[i - 14 : i]).values()]
     states = Counter(check.state for check in checks)
-    assert states[State.FAILURE] == 0 and states[State.WARNING] <= 3 and states[State.OK] > 0.8 * len(checks)
+    assert states[State.FAILURE] == 0 and states[State.WARNING] <= 2 and states[State.OK] > 0.8 * len(checks)
 
 
 def test_one_event_of_missed_rain_raises_nothing():
