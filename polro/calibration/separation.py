@@ -14,6 +14,7 @@ _LARGEST_UNDONE_RAD = np.radians(40.0)  # at 45 degrees no phase is left to corr
 _LARGEST_DUAL_RAD = np.radians(25.0)  # here the small angles of equation 65 leave dphi 6% short
 _LARGEST_LOSS = 0.8  # the share of L1's phase that L2 lacks at that rotation
 _LARGEST_NOISE_GAIN = 5.0  # over L1's own uncertainty; equal noise gives 1.69
+_LARGEST_UNCERTAINTY_MM = 5.0  # the phase of heavy rain
 _SIGNIFICANT = 3.0  # standard uncertainties
 _IMPOSSIBLE = 5.0
 
@@ -93,7 +94,7 @@ def separate_dual(
     # Both from the first band, so that a wild second band cannot widen its own tolerance.
     e1, e2 = (np.hypot(u, leakage_deviation_mm(d1, leakage, f)) for u, f in zip((u1, u2), frequencies_hz, strict=True))
     possible = from_possible <= _IMPOSSIBLE * np.hypot(e1, e2)
-    phase = phase.where(possible & (phase.uncertainty <= _LARGEST_NOISE_GAIN * u1))
+    phase = phase.where(possible & (phase.uncertainty <= np.minimum(_LARGEST_NOISE_GAIN * u1, _LARGEST_UNCERTAINTY_MM)))
 
     clear = (phase.value > _SIGNIFICANT * phase.uncertainty) & (loss > _SIGNIFICANT * loss_noise)
     below = np.where(clear, (nu4 - 1) * phase.value, np.nan)

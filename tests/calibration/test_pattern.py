@@ -155,3 +155,34 @@ def test_refractivity_is_held_to_the_model_below_30_km_only():
     check_refractivity(Atmosphere(height, model.refractivity * np.where(height > 30, 1.5, 1.09)), model, 0.1)
     with pytest.raises(Rejection, match=r"-11% from the model's at 12\.0 km"):
         check_refractivity(Atmosphere(height, model.refractivity * np.where(height == 12, 0.89, 1)), model, 0.1)
+
+
+QUADRATIC = replace(OPTIONS, dry_fit="quadratic")
+
+
+def test_the_quadratic_fit_is_in_time_from_18_to_70_km():
+    one, dry = track(2), (HEIGHT > 18) & (HEIGHT < 70)
+    expected = np.polyval(np.polyfit(TIME[dry], one.dphi_mm[dry], 2, w=one.weight[dry]), TIME)
+    np.testing.assert_allclose(calibrate(one, None, QUADRATIC).trend_mm, expected, atol=1e-6)
+    curved = replace(one, dphi_mm=1e-3 * (TIME - 5) ** 2 + 4.0 * (HEIGHT < 8))
+    assert calibrate(curved, None, QUADRATIC).dphi_mm[20:70] == pytest.approx(4.0)
+    assert calibrate(curved, None, OPTIONS).dphi_mm[20] > 5
+
+
+def test_any_pattern_states_the_larger_errors_of_the_quadratic_fit_and_is_scored_by_them(training, pattern):
+    results = [calibrate(track(seed), pattern, QUADRATIC) for seed in range(1000, 1100)]
+    error, uncertainty = (np.array([getattr(r, name)[LOW] for r in results]) for name in ("dphi_mm", "uncertainty_mm"))
+    assert 0.58 < np.mean(np.abs(error) < uncertainty) < 0.8
+    assert rms(error) > 2 * rms(unseen(pattern)[0])
+    scored = (HEIGHT >= 2) & (HEIGHT <= 10)
+    direct = [calibrate(one, pattern, QUADRATIC, fold_of(f"event {n}")).smoothed_mm for n, one in enumerate(training)]
+    score = held_out_scatter_mm(sums_of(training), [pattern], QUADRATIC)[0]
+    assert score == pytest.approx(rms(np.array(direct)[:, scored]), rel=0.2)
+
+
+def test_too_little_signal_for_the_quadratic_fit_gives_the_linear_one():
+    kept = (HEIGHT > 71) | (HEIGHT < 25)
+    gapped = Track(*(getattr(track(1), name)[kept] for name in Track.__dataclass_fields__))
+    result = calibrate(gapped, None, QUADRATIC)
+    assert result.dry_fit == "linear"
+    np.testing.assert_array_equal(result.dphi_mm, calibrate(gapped, None, OPTIONS).dphi_mm)
