@@ -16,7 +16,6 @@ from polro.monitoring.day import GROUPS, INSTRUMENT, day_checks, day_metrics
 from polro.monitoring.judging import verdict
 from polro.monitoring.ledgers import (
     CHECKED,
-    SCREENED,
     Ledger,
     read_accepted,
     read_ledger,
@@ -38,7 +37,7 @@ from polro.monitoring.results import (
 )
 from polro.monitoring.samples import DaySample
 from polro.monitoring.sampling import Samples, UnreadableDay
-from polro.monitoring.screening import limits_digest
+from polro.monitoring.screening import limits_digest, screen
 from polro.monitoring.supply_checks import HOUR_S
 from polro.planning.rules import dated
 from polro.settings import Settings
@@ -61,7 +60,7 @@ class _Reviewer:
     def __init__(self, store: Location, settings: Settings, save: bool) -> None:
         self.store, self.settings, self.save = store, settings, save
         self.samples = Samples(store, settings, keep=save)
-        self.screened = read_ledger(store, SCREENED)
+        self.screened = screen(store, settings, save=False)  # as the next refresh will see it
         self.ledger: Ledger = {}
         self.judged: dict[date, DayResult] = {}
 

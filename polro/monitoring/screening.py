@@ -96,7 +96,7 @@ class _Screen:
         return instrument_checks(self._signals(day, key), [self._signals(d, key) for d in baseline], self._settings)
 
 
-def screen(store: Location, settings: Settings) -> Ledger:
+def screen(store: Location, settings: Settings, *, save: bool = True) -> Ledger:
     """Judge each day whose sums, baseline or limits are new. Days go in order, since each may join the baseline."""
     entries, accepted, old = dated(store.find(keys.PATTERN_SUMS)), read_accepted(store), read_ledger(store, SCREENED)
     judge, limits = _Screen(store, settings, accepted), limits_digest(settings)
@@ -116,6 +116,6 @@ def screen(store: Location, settings: Settings) -> Ledger:
             line |= {"fingerprint": fingerprint, "state": group_state(checks, GROUPS[INSTRUMENT]), "failures": failures}
         baseline.offer(day, State(line["state"]))
         ledger[day] = line | {"excluded": baseline.last_verdict == State.FAILURE}
-    if ledger != old:
+    if save and ledger != old:
         write_ledger(store, SCREENED, ledger)
     return ledger
