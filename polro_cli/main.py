@@ -1,20 +1,48 @@
 """The polro command. Each command imports what it needs when it runs, so that --help is instant."""
 
+import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from polro.errors import PolroError, UsageError
 from polro.version import __version__
+from polro_cli.check import accept, check
 from polro_cli.compare import compare
+from polro_cli.daily import daily
 from polro_cli.demo import demo
 from polro_cli.inspect_file import inspect
+from polro_cli.kdp import kdp
+from polro_cli.plot import plot
+from polro_cli.reflect import reflect
+from polro_cli.reflect_table import reflect_table
+from polro_cli.refresh_pattern import refresh_pattern
+from polro_cli.report import report
+from polro_cli.reprocess import reprocess
 from polro_cli.run import run
+from polro_cli.search import search
+from polro_cli.serve import serve
 from polro_cli.simulate import simulate
+from polro_cli.status import status
+from polro_cli.study_leakage import leakage
+from polro_cli.study_rain import rain
+from polro_cli.study_reflectometry import reflectometry
+from polro_cli.study_separability import separability
 from polro_cli.text import complain
+from polro_cli.verify import verify
+
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(demo, run, daily, reprocess, refresh_pattern, serve),
+    *(status, verify, check, accept),
+    *(report, plot, search, inspect, compare),
+    *(simulate, kdp, reflect, reflect_table),
+)
+_STUDIES: tuple[Callable[..., None], ...] = (separability, leakage, rain, reflectometry)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+study = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Repeat an experiment of one of the papers.")
 
 
 def _version(wanted: bool) -> None:
@@ -35,11 +63,17 @@ def polro(
     """
 
 
-for command in (demo, run, inspect, compare, simulate):
+for command in _COMMANDS:
     app.command()(command)
+app.command("backfill", short_help="The same as run.")(run)
+for command in _STUDIES:
+    study.command()(command)
+app.add_typer(study, name="study")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may not fit the terminal's encoding
     try:
         app(prog_name="polro")
     except PolroError as error:
