@@ -14,12 +14,12 @@ FOLDERS = {"paz": "paz", "rain": "imerg", "infrared": "mergir"}
 _NASA = f"s3://{earthdata.BUCKET}"
 
 
-class _NasaImerg(Location):
-    """The folder that holds all of GPM's products, of which only half-hourly IMERG is to be searched."""
+class _NasaFolder(Location):
+    """A folder of many collections, of which only half-hourly IMERG and merged IR are to be searched."""
 
     def children(self, folder: str = "") -> Listing:
         listing = super().children(folder)
-        return listing if folder else Listing([], list(filter(earthdata.HALF_HOURLY_IMERG.fullmatch, listing.folders)))
+        return listing if folder else Listing([], list(filter(earthdata.COLLECTIONS.fullmatch, listing.folders)))
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def source_of(settings: Settings, what: str) -> Location | None:
     """Where to look for paz, rain or infrared; None if nothing says."""
     url = getattr(settings, FOLDERS[what]) or (settings.source and f"{settings.source}/{FOLDERS[what]}")
     if what in earthdata.FOLDERS and url in (_NASA, folder := f"{_NASA}/{earthdata.FOLDERS[what]}"):
-        return (_NasaImerg if what == "rain" else Location)(folder, role="source")
+        return _NasaFolder(folder, role="source")
     return Location(url, settings.source_endpoint, "source") if url else None
 
 

@@ -11,9 +11,9 @@ REGION = "us-west-2"
 ENDPOINT = f"https://s3.{REGION}.amazonaws.com"
 CREDENTIALS_URL = "https://data.gesdisc.earthdata.nasa.gov/s3credentials"
 
-# Where each product lies. IMERG's runs are three folders among GPM's many other products.
-FOLDERS = {"rain": "GPM_L3", "infrared": "MERGED_IR/GPM_MERGIR.1"}
-HALF_HOURLY_IMERG = re.compile(r"GPM_3IMERGHH[EL]?\.\d+")
+# Where each product lies. IMERG's runs are three collections among GPM's many others.
+FOLDERS = {"rain": "GPM_L3", "infrared": "MERGED_IR"}
+COLLECTIONS = re.compile(r"(GPM_3IMERGHH[EL]?|GPM_MERGIR)\.\d+")
 
 
 def _log_in() -> Any:

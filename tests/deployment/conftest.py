@@ -1,0 +1,45 @@
+"""A few small days, and their products from an undisturbed run on local folders."""
+
+from datetime import date
+
+import pytest
+
+from polro.simulation.archive import simulate_archive
+from polro.simulation.scenario import Scenario
+from polro.store.location import Location
+from tests.support import assert_same_values, copy_objects
+
+
+@pytest.fixture(scope="session")
+def few_days():
+    return [date(2019, 6, 1), date(2019, 6, 2), date(2019, 6, 3)]
+
+
+@pytest.fixture(scope="session")
+def few(few_days, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("few")
+    simulate_archive(Scenario(events_per_day=3), few_days, str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def few_on_s3(few, s3_server):
+    url = f"s3://{s3_server.bucket}/few"
+    copy_objects(few, Location(url, s3_server.endpoint))
+    return url
+
+
+@pytest.fixture(scope="session")
+def undisturbed(few, few_days, run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    assert run(few, folder, few_days).published >= 7
+    return folder
+
+
+@pytest.fixture
+def assert_undisturbed(undisturbed, tmp_path):
+    def check(store):
+        copy_objects(store, tmp_path / "copy", "products/daily")
+        assert_same_values(tmp_path / "copy", undisturbed)
+
+    return check
