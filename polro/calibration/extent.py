@@ -11,11 +11,16 @@ _RUN_LEVELS = 5
 _BELOW_CEILING = HEIGHTS_KM <= CEILING_KM
 
 
+def in_runs(marked: BoolArray) -> BoolArray:
+    """The levels that are among five marked ones in a row. Noise alone marks one here and there."""
+    run = np.ones(_RUN_LEVELS)
+    return np.convolve(np.convolve(marked, run, "valid") == _RUN_LEVELS, run) > 0
+
+
 def signal_top_km(dphi_mm: FloatArray, uncertainty_mm: FloatArray, sound: BoolArray) -> float:
     """The top of the highest five levels in a row, up to 20 km, that are sound and over three uncertainties; or NaN."""
-    clear = (sound & (dphi_mm > _SIGNIFICANT * uncertainty_mm))[_BELOW_CEILING]
-    runs = np.flatnonzero(np.convolve(clear, np.ones(_RUN_LEVELS), "valid") == _RUN_LEVELS)
-    return float(HEIGHTS_KM[runs[-1] + _RUN_LEVELS - 1]) if len(runs) else np.nan
+    clear = in_runs(sound & _BELOW_CEILING & (dphi_mm > _SIGNIFICANT * uncertainty_mm))
+    return float(HEIGHTS_KM[clear].max()) if clear.any() else np.nan
 
 
 def lowest_trusted_km(trusted: BoolArray) -> float:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polro.arrays import ComplexArray, FloatArray
-from polro.constants import L1_HZ, wavelength_mm
+from polro.arrays import FloatArray
+from polro.constants import L1_HZ, L2_HZ, wavelength_mm
 from polro.errors import UsageError
 from polro.physics.jones import circular_ratio
 
@@ -27,14 +27,14 @@ class Estimate(NamedTuple):
         return Estimate(np.where(usable, self.value, np.nan), np.where(usable, self.uncertainty, np.nan))
 
 
-def separate_polarimetric(field: ComplexArray) -> tuple[FloatArray, FloatArray]:
+def separate_polarimetric(field: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """The hydrometeors' phase and the rotation after them, in radians, from amplitudes and phases (eq. 30 and 31).
 
     Left over right is -j exp(2j Omega) tan(Phi / 2). `field` is (H, V) along the last axis, from a circular
     transmission and calibrated ports. The rotation is taken within 45 degrees of zero, which gives the phase its
     sign. Without a phase the wave stays circular, and the rotation is NaN.
     """
-    turned = 1j * circular_ratio(field)
+    turned = 1j * circular_ratio(np.asarray(field, dtype=complex))
     sign = np.where(turned.real < 0, -1.0, 1.0)
     rotation = np.where(np.abs(turned) > 1e-12, np.angle(sign * turned) / 2, np.nan)
     return 2 * sign * np.arctan(np.abs(turned)), rotation
@@ -77,17 +77,21 @@ def leakage_deviation_mm(dphi_mm: FloatArray, leakage: float, frequency_hz: floa
 
 
 def separate_dual(
-    first: Estimate, second: Estimate, frequencies_hz: tuple[float, ...], leakage: float = 0.0
+    first: tuple[ArrayLike, ArrayLike],
+    second: tuple[ArrayLike, ArrayLike],
+    frequencies_hz: tuple[float, ...] = (L1_HZ, L2_HZ),
+    leakage: float = 0.0,
 ) -> tuple[Estimate, Estimate]:
     """The hydrometeors' phase in mm, and the size of the post rotation at the first frequency in radians.
 
-    Equations 66 and 67, from each band's dphi in mm, with independent errors. The phase is NaN where the second band
-    is so noisy as to swamp the first, or differs from it by more than a rotation of 25 degrees can explain. The
+    Eq. 66 and 67, from each band's dphi and its independent uncertainty, in mm. The phase is NaN where the second
+    band is so noisy as to swamp the first, or differs from it by more than a rotation of 25 degrees can explain. The
     rotation, sqrt((d1 - d2) / (2 (nu^4 d1 - d2))), is also NaN unless the phase and the difference of the bands both
-    stand clear of the noise. As it rests on a ratio of the bands, its uncertainty includes the antenna's leakage.
+    stand clear of the noise. As it rests on a ratio of the bands, its uncertainty includes the antenna's `leakage`,
+    a cross-polar amplitude ratio.
     """
     nu4 = _fourth_power(frequencies_hz)
-    (d1, u1), (d2, u2) = first, second
+    d1, u1, d2, u2 = (np.asarray(part, dtype=float) for part in (*first, *second))
     loss, loss_noise = d1 - d2, np.hypot(u1, u2)
     phase = Estimate(dual_phase_mm(d1, d2, frequencies_hz), np.hypot(nu4 * u1, u2) / (nu4 - 1))
     from_possible = np.abs(loss - 0.5 * _LARGEST_LOSS * d1) - 0.5 * _LARGEST_LOSS * np.abs(d1)

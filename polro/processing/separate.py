@@ -3,7 +3,7 @@
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
-from polro.calibration.extent import lowest_trusted_km, signal_top_km
+from polro.calibration.extent import in_runs, lowest_trusted_km, signal_top_km
 from polro.calibration.pattern import Pattern
 from polro.calibration.profile import HEIGHTS_KM, Calibrated, calibrate, layer_mean_mm
 from polro.calibration.separation import Estimate, dual_holds, separate_dual, undo_rotation_mm
@@ -69,6 +69,7 @@ def ionosphere_row(
     if second is not _UNKNOWN and dual_holds(modelled_rad) and event.frequencies_hz[1] < frequency_hz:
         first = Estimate(result.dphi_mm, result.uncertainty_mm).where(sound)
         phase, rotation = separate_dual(first, second, event.frequencies_hz, settings.antenna_leakage)
+        rotation = rotation.where(in_runs(np.isfinite(rotation.value)))
     levels = {
         "dphi_faraday_corrected": undo_rotation_mm(result.dphi_mm, modelled_rad, frequency_hz),
         "dphi_l2": second.value,

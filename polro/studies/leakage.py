@@ -71,7 +71,7 @@ def _figure() -> bytes:
 def study_files() -> dict[str, bytes]:
     """The content of each file, by name."""
     rows, ratio = summary(), measured_over_true(PAPER_LEAKAGE, PAPER_ROTATION_DEG)
-    curves = {
+    curves: dict[str, Any] = {
         "data": ["simulated"] * ratio.size,
         "phase_mm": np.repeat(PHASES_MM, len(LEAKAGE_PHASES_DEG)),
         "leakage_phase_deg": np.tile(LEAKAGE_PHASES_DEG, len(PHASES_MM)),

@@ -144,6 +144,7 @@ def test_the_dual_phase_is_as_uncertain_as_it_says(store, archive):
     data = profiles(store)
     has = data.dphi_dual.notnull()
     assert has.mean() > 0.6
+    assert data.faraday_post_dual.count() == 0  # a solar minimum turns the signal too little to be seen
     data["dphi"], data["dphi_uncertainty"] = data.dphi_dual.fillna(data.dphi), data.dphi_dual_uncertainty
     error, uncertainty = errors_against_truth(data, archive.glob("truth/*_dphi.csv"))
     assert 0.55 < np.mean((np.abs(error) <= uncertainty)[np.isfinite(uncertainty)]) < 0.85
