@@ -1,0 +1,30 @@
+"""A tiny archive, since these tests are about what runs and not about the values."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.operations.tiny import DAYS, SETTINGS, simulate
+
+
+@pytest.fixture(scope="session")
+def tiny_archive(tmp_path_factory):
+    return simulate(tmp_path_factory.mktemp("tiny"), DAYS)
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tiny_archive, run, tmp_path_factory):
+    """The store that one run makes of it. Do not change it: `places` has a copy."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    run(tiny_archive, folder, DAYS, **SETTINGS)
+    return folder
+
+
+@pytest.fixture
+def places(tiny_archive, undisturbed, tmp_path):
+    """Settings that name copies of both, which are up to date with each other."""
+    source, store = (
+        Path(shutil.copytree(old, tmp_path / new)) for old, new in ((tiny_archive, "in"), (undisturbed, "out"))
+    )
+    return {"source": str(source), "store": str(store), **SETTINGS}
