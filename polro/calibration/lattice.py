@@ -51,23 +51,25 @@ class Lattice:
         a, e = self._position(0, azimuth_deg), self._position(1, elevation_deg)
         return (a >= 0) & (a < self.cells[0]) & (e >= 0) & (e < self.cells[1])
 
-    def _axis_basis(self, axis: int, angle_deg: FloatArray) -> tuple[IntArray, FloatArray]:
+    def _axis_cell(self, axis: int, angle_deg: FloatArray) -> tuple[IntArray, FloatArray]:
+        """The cell, and the place within it from 0 to 1."""
         position = np.clip(self._position(axis, angle_deg), 0.0, self.cells[axis] - 1e-9)
-        cell: IntArray = position.astype(np.int32)
-        if self.degree == 0:
-            return cell[:, None], np.ones((len(cell), 1))
-        return np.add.outer(cell, np.arange(4, dtype=np.int32)), np.vander(
-            position - cell, 4, increasing=True
-        ) @ _CUBIC.T
+        cell: IntArray = position.astype(np.intp)
+        return cell, position - cell
 
     def basis(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> tuple[IntArray, FloatArray]:
-        """For each direction, the coefficients that bear on it and their weights. Beyond the edge, the edge's."""
-        a_index, a_value = self._axis_basis(0, azimuth_deg)
-        e_index, e_value = self._axis_basis(1, elevation_deg)
-        shape = len(a_index), (self.degree + 1) ** 2
-        index = (a_index[:, :, None] * self.shape[1] + e_index[:, None, :]).reshape(shape)
-        return index, (a_value[:, :, None] * e_value[:, None, :]).reshape(shape)
+        """For each direction, the coefficients that bear on it and their weights. Beyond the edge, the edge's.
+
+        Both are (directions, coefficients), and lie the other way round in memory, which makes numpy's loops long.
+        """
+        (a, a_place), (e, e_place) = self._axis_cell(0, azimuth_deg), self._axis_cell(1, elevation_deg)
+        first = a * self.shape[1] + e
+        if self.degree == 0:
+            return first[:, None], np.ones((len(first), 1))
+        across, along = (_CUBIC @ np.array([np.ones(len(t)), t, t * t, t * t * t]) for t in (a_place, e_place))
+        offsets = np.add.outer(np.arange(4) * self.shape[1], np.arange(4)).reshape(16, 1)
+        return (offsets + first).T, (across[:, None] * along).reshape(16, len(first)).T
 
     def cell_of(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> IntArray:
         """The number of each direction's bin."""
-        return self.basis(azimuth_deg, elevation_deg)[0][:, 0]
+        return self._axis_cell(0, azimuth_deg)[0] * self.shape[1] + self._axis_cell(1, elevation_deg)[0]

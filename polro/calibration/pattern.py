@@ -30,7 +30,7 @@ class Surface:
     def errors_at(self, azimuth_deg: FloatArray, elevation_deg: FloatArray) -> FloatArray:
         """Shape (directions, draws). Any linear step applied to these gives the uncertainty after that step."""
         index, weight = self.lattice.basis(azimuth_deg, elevation_deg)
-        return (weight[:, None, :] @ self.error_draws_mm[index])[:, 0]
+        return (np.ascontiguousarray(weight)[:, None, :] @ self.error_draws_mm[index])[:, 0]
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ class Calibration:
         if self._pattern is None or supported.mean() <= 0.5 or supported[self._dry].mean() <= 0.5:
             return _Antenna(np.zeros(len(time)), np.zeros_like(supported), self._dry)
         index, weight = self._basis
-        values = np.einsum("ij,ij->i", self._pattern.surface.coefficients_mm[row].take(index), weight)
+        values = np.einsum("ji,ji->i", self._pattern.surface.coefficients_mm[row].take(index.T), weight.T)
         if not supported.all():
             # Beyond its support the pattern keeps its last value: the trend alone goes on, without a jump.
             values = np.interp(time, time[supported], values[supported])
