@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from copy import copy
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from prefect import Task, get_client
 from prefect.futures import PrefectWrappedFuture
 
 from polro.errors import PolroError, StorageError
-from polro.planning.places import store_of
+from polro.planning.inputs import DayInputs
+from polro.planning.places import FOLDERS, attitude_of, source_of, store_of
 from polro.settings import Settings
 from polro.version import __version__
 from polro_flows.stopping import around, stop
@@ -32,36 +34,51 @@ def _marker(batch: str) -> str:
     return f"work/dask-{batch}"
 
 
+def _filled_folders(settings: Settings) -> set[str]:
+    """The sources that are folders on this machine, and not empty as a bare mount point is."""
+    places = filter(None, [*(source_of(settings, what) for what in FOLDERS), attitude_of(settings)])
+    return {place.url for place in places if not place.url.startswith("s3://") and any(place.children())}
+
+
+class _Needs(NamedTuple):
+    """What a worker must have in common with the flow's machine."""
+
+    batch: str
+    version: str
+    settings: Settings
+    folders: set[str]
+
+
 _checked: set[str] = set()
 
 
-def _check_worker(name: str, batch: str, version: str, settings: Settings) -> None:
+def _check_worker(name: str, needs: _Needs) -> None:
     """Every worker checks for itself, because one may join at any time."""
-    if version != __version__:
-        raise ClusterError(f"the Dask worker {name} has polro {__version__}, and the flow has {version}")
+    if needs.version != __version__:
+        raise ClusterError(f"the Dask worker {name} has polro {__version__}, and the flow has {needs.version}")
     if get_client(sync_client=True).api_healthcheck():
         raise ClusterError(f"the Dask worker {name} cannot reach the Prefect server: set PREFECT_API_URL to one it can")
+    shared = "which must be on S3 or on a file system that all workers share"
     try:
-        store = store_of(settings)
-        if not store.url.startswith("s3://") and store.size(_marker(batch)) is None:
+        store = store_of(needs.settings)
+        if not store.url.startswith("s3://") and store.size(_marker(needs.batch)) is None:
             raise StorageError("it has another folder at that path")
     except PolroError as error:
         raise ClusterError(
-            f"the Dask worker {name} cannot reach the store {settings.store}, which must be on S3 or on a file "
-            f"system that all workers share: {error}"
+            f"the Dask worker {name} cannot reach the store {needs.settings.store}, {shared}: {error}"
         ) from None
+    if needs.folders and (unseen := needs.folders - _filled_folders(needs.settings)):  # it would pass for no data
+        raise ClusterError(f"the Dask worker {name} cannot reach the source {min(unseen)}, {shared}")
 
 
-def _on_worker(
-    batch: str, version: str, settings: Settings, function: Callable[..., Any], positional: tuple, named: dict[str, Any]
-) -> Any:
+def _on_worker(needs: _Needs, function: Callable[..., Any], positional: tuple, named: dict[str, Any]) -> Any:
     """Unless `workers` is set, a Dask worker gets a process for each of its threads, not for each core."""
     from distributed import get_worker
 
     worker = get_worker()
-    if batch not in _checked:
-        _check_worker(worker.address, batch, version, settings)
-        _checked.add(batch)
+    if needs.batch not in _checked:
+        _check_worker(worker.address, needs)
+        _checked.add(needs.batch)
 
     def sized(value: Any) -> Any:
         if isinstance(value, Job) and value.settings.workers is None:
@@ -83,6 +100,10 @@ class Cluster:
         self._next_look = 0.0
         self._last_staffed = time.monotonic()
 
+    @cached_property
+    def _folders(self) -> set[str]:
+        return _filled_folders(self._settings)
+
     def days_at_once(self) -> int:
         """One more than the cluster can run. A longer queue would keep another flow's days waiting."""
         address, now = self._settings.dask_scheduler, time.monotonic()
@@ -98,7 +119,9 @@ class Cluster:
         return self._threads + 1
 
     def submit(self, task: Task, parameters: dict[str, Any]) -> PrefectWrappedFuture:
-        return self._runner.submit(around(task, _on_worker, self._batch, __version__, self._settings), parameters)
+        reads_sources = any(isinstance(value, DayInputs) for value in parameters.values())
+        needs = _Needs(self._batch, __version__, self._settings, self._folders if reads_sources else set())
+        return self._runner.submit(around(task, _on_worker, needs), parameters)
 
     def result(self, future: PrefectWrappedFuture) -> Any:
         """A task's own failure comes back as a state. What Dask raises is the cluster's."""

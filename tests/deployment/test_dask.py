@@ -64,6 +64,22 @@ def test_a_worker_that_does_not_see_the_store_is_named(run, dask, few, few_days,
     assert not (store / "manifests").exists()
 
 
+def test_a_worker_that_does_not_see_a_source_does_not_take_it_for_empty(
+    run, dask, few, few_days, tmp_path, monkeypatch
+):
+    submit = cluster.Cluster.submit
+
+    def submit_to_a_machine_without_it(self, task, parameters):
+        assert str(few / "paz") in self._folders
+        (tmp_path / "copy").rename(tmp_path / "unmounted")
+        return submit(self, task, parameters)
+
+    shutil.copytree(few / "imerg", tmp_path / "copy")
+    monkeypatch.setattr(cluster.Cluster, "submit", submit_to_a_machine_without_it)
+    with pytest.raises(PolroError, match=f"cannot reach the source {tmp_path / 'copy'}"):
+        run(few, tmp_path / "store", few_days[:1], dask_scheduler=dask[0], imerg=str(tmp_path / "copy"))
+
+
 def test_the_values_are_the_same_though_a_worker_is_killed(
     run, dask, few_on_s3, few_days, s3_server, s3_url, assert_undisturbed
 ):

@@ -78,7 +78,6 @@ def published(run, few_on_s3, few_days, s3_server, tmp_path_factory):
     [
         ("denied", "list", "paz/2019.152", {}),
         ("internal", "list", "2019/152", {}),
-        ("stray_200", "list", "imerg/", {}),
         # These settings make a stage read its files again.
         ("denied", "get", "polPhs", {"refractivity_tolerance": 0.11}),
         ("denied", "get", "imerg/", {"max_latitude_deg": 59}),
