@@ -19,6 +19,8 @@ Limits = tuple[float | None, float | None]
 Names = str | Iterable[str]
 
 COLUMNS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "transmitter", "quality_flag")
+# Products hold seconds as floats and the catalogue microseconds. A time copied from either must find its profile.
+_ROUNDING = timedelta(microseconds=2)
 _TRANSMITTER = re.compile(r"([A-Z])(\d{1,3})")
 
 
@@ -44,8 +46,7 @@ class Criteria:
     def met_by(self, table: Any) -> BoolArray:
         """`table` gives each of COLUMNS by name: a catalogue's rows, or a daily product."""
         when, lat, lon, rain, tb, transmitter, flags = (np.asarray(table[name]) for name in COLUMNS)
-        # Products hold seconds as floats, so their times differ from the catalogue's by a fraction of a microsecond.
-        when = (when.astype("datetime64[ns]") + np.timedelta64(500, "ns")).astype("datetime64[us]")
+        when = when.astype("datetime64[us]")
         span = tuple(None if end is None else np.datetime64(end.replace(tzinfo=None)) for end in (self.start, self.end))
         met = _within(when, span) & _within(rain, self.rain_mm_h) & _within(tb, self.tb_k)
         if self.box is not None:
@@ -70,7 +71,7 @@ def _between_meridians(lon_deg: FloatArray, west_deg: float, east_deg: float) ->
     return (lon_deg - west_deg) % 360 <= width_deg
 
 
-def _moment(name: str, value: Moment | None, time_of_day: time) -> datetime | None:
+def _moment(name: str, value: Moment | None, *, is_end: bool) -> datetime | None:
     if value is None:
         return None
     if isinstance(value, np.datetime64):
@@ -83,9 +84,10 @@ def _moment(name: str, value: Moment | None, time_of_day: time) -> datetime | No
     if not isinstance(value, str | date) or value != value:  # pandas' NaT is a datetime
         raise UsageError(f"{name} must be a date or a time, not {value!r}")
     if not isinstance(value, datetime):
-        return datetime.combine(parse_day(value), time_of_day, UTC)
+        return datetime.combine(parse_day(value), time.max if is_end else time.min, UTC)
     parse_day(f"{value.year:04d}-01-01")  # refuses a mistyped year
-    return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    moment = value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+    return moment + (_ROUNDING if is_end else -_ROUNDING)
 
 
 def _numbers(name: str, values: Any, form: str, *, open_ends: bool = False) -> tuple[Any, ...]:
@@ -151,7 +153,7 @@ def criteria_from(
     with_flags: Names | None = None,
     without_flags: Names | None = None,
 ) -> Criteria:
-    first, last = _moment("start", start, time.min), _moment("end", end, time.max)
+    first, last = _moment("start", start, is_end=False), _moment("end", end, is_end=True)
     if first and last and last < first:
         raise UsageError(f"the end, {end}, is before the start, {start}")
     return Criteria(

@@ -22,7 +22,7 @@ def selection_csv(store: Location, criteria: Criteria) -> tuple[bytes, int]:
     for variable in (*variables.PLACE, *variables.BY_PROFILE):
         column = rows["file" if variable.name == "source_file" else variable.name]
         columns[variable.name] = column.to_numpy() if variable.dtype == "f4" else column.to_pylist()
-    columns["time"] = np.datetime_as_string(rows["time"].to_numpy(), "ms", "UTC").tolist()
+    columns["time"] = np.datetime_as_string(rows["time"].to_numpy(), "us", "UTC").tolist()
     return csv_bytes(columns), len(rows)
 
 

@@ -8,6 +8,7 @@ from polro.report.gather import Content
 
 UNCHECKED = "unchecked"
 _MOST_NAMED = 5
+_OF_TIMELINESS = {"feed", "latency"}  # checks whose failure says nothing against the values
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def _tally(checks: tuple[Check, ...]) -> str:
         State.TOO_FEW: "had too few events to judge",
     }
     counts = {word: sum(check.state is state for check in checks) for state, word in words.items()}
+    if counts["passed"] == len(checks):
+        return f"All {len(checks)} checks passed."
     return f"Of {len(checks)} checks, " + ", ".join(f"{count} {word}" for word, count in counts.items() if count) + "."
 
 
@@ -75,7 +78,11 @@ def verdict_of(content: Content) -> Verdict:
         earlier = f" The newest results are of {checked_day}." if checked_day else ""
         explanation = f"No quality check has been run on {newest}: run `polro check`.{earlier}"
     if state is State.FAILURE:
-        kind, headline = str(state), "Do not trust the newest products"
+        only_late = {check.name for check in checks if check.state is State.FAILURE} <= _OF_TIMELINESS
+        kind, headline = (
+            str(state),
+            "Products are not arriving on time" if only_late else "Do not trust the newest products",
+        )
     elif unchecked:
         kind, headline = UNCHECKED, "Not checked"
     elif state is State.WARNING:

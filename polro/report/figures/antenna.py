@@ -10,6 +10,8 @@ from polro.arrays import FloatArray
 from polro.report.figures.panel import Panel, colour_bar, say_if_empty
 from polro.report.style import DIVERGING, SEQUENTIAL
 
+_MAPS = ("azimuth_antenna", "polar_angle_antenna", "dphi", "snr_h", "snr_v")
+
 
 def _map(axes: Axes, cells: dict[str, FloatArray], name: str, label: str, colours: str, span: tuple) -> None:
     azimuth, polar = cells["azimuth_antenna"], cells["polar_angle_antenna"]
@@ -28,9 +30,13 @@ def _corners(centres: FloatArray) -> FloatArray:
 
 
 def panels(pattern_file: bytes) -> list[Panel]:
-    with netCDF4.Dataset("pattern.nc", memory=pattern_file) as file:
-        file.set_auto_mask(False)
-        cells = {name: file[name][:] for name in ("azimuth_antenna", "polar_angle_antenna", "dphi", "snr_h", "snr_v")}
+    """None if the file is damaged, which the page then says."""
+    try:
+        with netCDF4.Dataset("pattern.nc", memory=pattern_file) as file:
+            file.set_auto_mask(False)
+            cells = {name: file[name][:] for name in _MAPS}
+    except (OSError, RuntimeError, IndexError):
+        return []
     snr = 0, np.nan_to_num([cells["snr_h"], cells["snr_v"]]).max()
     reach_mm = max(np.abs(np.nan_to_num(cells["dphi"])).max(), 0.1)
     maps = [

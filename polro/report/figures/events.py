@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from polro.arrays import FloatArray
 from polro.report.coastlines import coastlines_deg
 from polro.report.figures.panel import MEAN_DPHI, Panel, colour_bar, dots, legend, say_if_empty
-from polro.report.style import BLUE, GREEN, GREY, INK, SEQUENTIAL, TEXT_PT, VERMILION
+from polro.report.style import BLUE, GREEN, GREY, INK, SEQUENTIAL, VERMILION
 from polro.validation.statistics import Moments
 
 Columns = dict[str, np.ndarray]
@@ -17,6 +17,7 @@ Columns = dict[str, np.ndarray]
 _TREND_SPAN_KM = 40.0  # figure 8 takes the phase at 50 km less that at 10 km
 _FEWEST_IN_A_BIN = 5
 _MAP_FROM_MM, _MAP_TO_MM = 1.0, 6.0
+_BEHIND_NUMBERS = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
 
 
 def _rotations(axes: Axes, events: Columns) -> None:
@@ -70,19 +71,19 @@ def _world(axes: Axes, events: Columns, strongest: Sequence[int]) -> None:
     lon, lat, mean = (events["lon"] + 180) % 360 - 180, events["lat"], events["dphi_mean_0_10km"]
     strong = np.flatnonzero(mean > _MAP_FROM_MM)
     strong = strong[np.argsort(mean[strong])]
-    dots(axes, np.delete(lon, strong), np.delete(lat, strong), color="#c3cad2")
-    axes.plot(*coastlines_deg().round(1).T, color=INK, linewidth=0.4, zorder=1.5)
+    dots(axes, np.delete(lon, strong), np.delete(lat, strong), color="#ccd2d9")
+    axes.plot(*coastlines_deg().round(1).T, color=INK, linewidth=0.4, zorder=2.5)
     options = {"cmap": f"{SEQUENTIAL}_r", "vmin": 0, "vmax": _MAP_TO_MM, "zorder": 2}
     points = dots(axes, lon[strong], lat[strong], c=mean[strong], **options)
-    axes.plot(lon[strongest], lat[strongest], "o", color=VERMILION, fillstyle="none", markersize=8)
+    axes.plot(lon[strongest], lat[strongest], "o", color=VERMILION, fillstyle="none", markersize=8, zorder=3)
     for number, index in enumerate(strongest, 1):
         place = lon[index], lat[index]
         axes.annotate(
-            str(number), place, (5, 4), textcoords="offset points", color=VERMILION, weight="bold", size=TEXT_PT
+            str(number), place, (5, 4), textcoords="offset points", color=VERMILION, weight="bold", bbox=_BEHIND_NUMBERS
         )
     axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 90), yticks=range(-60, 61, 30))
     axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
-    colour_bar(axes, points, MEAN_DPHI, extend="max")
+    colour_bar(axes, points, "Mean ΔΦ (mm)", extend="max")
 
 
 def panels(events: Columns, strongest: list[int]) -> list[Panel]:

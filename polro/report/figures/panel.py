@@ -17,8 +17,8 @@ from polro.report.style import GREY, INK, TEXT_PT, dress, mark_simulated
 
 MEAN_DPHI = "Mean ΔΦ, 0\N{EN DASH}10 km (mm)"
 _NARROW_IN, _WIDE_IN = (3.7, 2.9), (7.7, 3.7)
-_LEFT_IN, _RIGHT_IN, _BOTTOM_IN, _TOP_IN, _COLOUR_BAR_IN = 0.58, 0.14, 0.46, 0.22, 0.62
-_MOST_VECTOR_POINTS = 400  # more become an image, whose size does not grow with them
+_LEFT_IN, _RIGHT_IN, _BOTTOM_IN, _TOP_IN, _COLOUR_BAR_IN = 0.64, 0.16, 0.46, 0.22, 0.62
+_MOST_VECTOR_POINTS = 100  # more become an image, whose size does not grow with them
 _SETTINGS: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "polro",

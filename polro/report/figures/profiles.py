@@ -14,7 +14,7 @@ from polro.validation import statistics
 from polro.validation.sums import ValidationSums
 
 _TOP_KM = 25.0
-_FEWEST = 3  # events at a height, below which a mean is one event's noise
+_FEWEST, _PLENTY = 3, 30  # events at a height
 _LINES = ((BLUE, "-"), (VERMILION, "--"), (PURPLE, "-."), (SKY, ":"))
 
 
@@ -33,7 +33,9 @@ def _by_height(axes: Axes, label: str) -> None:
 
 
 def _shown(moments: statistics.Moments) -> tuple[np.ndarray, np.ndarray]:
-    shown = (moments.count >= _FEWEST) & (HEIGHTS_KM <= _TOP_KM)
+    """Near the ground few profiles are left, and their mean would say more of which they are than of the height."""
+    needed = np.clip(moments.count.max(axis=1, keepdims=True) / 2, _FEWEST, _PLENTY)
+    shown = (moments.count >= needed) & (HEIGHTS_KM <= _TOP_KM)
     return np.where(shown, moments.mean_mm, np.nan), np.where(shown, moments.deviation_mm, np.nan)
 
 
@@ -65,7 +67,7 @@ def _counts(axes: Axes, sums: ValidationSums) -> None:
     for count, style in zip(sums.count, class_styles(sums), strict=True):
         axes.plot(count, HEIGHTS_KM, **style)
     axes.set_xlim(0, max(1.05 * sums.count.max(), 5))
-    legend(axes, "upper center")
+    legend(axes, "upper center", framealpha=1)
 
 
 def _departures(axes: Axes, sums: ValidationSums) -> None:

@@ -40,9 +40,8 @@ def _exceeding(axes: Axes, given: FloatArray, steps: FloatArray, values: FloatAr
     """Among the events with `given` above each step, the percentage of `values` above each limit."""
     known = np.isfinite(given + values)
     groups = (values[known & (given > step)] for step in steps)
-    percent = np.array(
-        [percent_above(group[: len(group) * (len(group) >= _FEWEST)], np.array(limits)) for group in groups]
-    )
+    unknown = np.full(len(limits), np.nan)
+    percent = np.array([percent_above(g, np.array(limits)) if len(g) >= _FEWEST else unknown for g in groups])
     axes.set(ylim=(0, 102), xlim=(steps[0], steps[-1]))
     if not say_if_empty(axes, percent):
         for curve, limit, dashes in zip(percent.T, limits, _DASHES, strict=True):
@@ -97,7 +96,7 @@ def _by_transmitter(axes: Axes, sums: ValidationSums) -> None:
         axes.plot(svn[own], moments.mean_mm[own], marker, color=colour, label=plain(block))
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.25 * (high - low))
-    legend(axes, "upper center", ncols=3, handletextpad=0.1)
+    legend(axes, "upper center", ncols=4, handletextpad=0.1)
 
 
 def panels(sums: ValidationSums) -> list[Panel]:

@@ -26,8 +26,8 @@ def _date_axis(axes: Axes, dates: Sequence[date]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     form = "%b %Y" if len(firsts) >= 3 else "%d %b"
     axes.xaxis.set_major_formatter(FuncFormatter(lambda days, _: f"{dates[0] + timedelta(days=round(days)):{form}}"))
-    years = sorted({dates[0].year, dates[-1].year})
-    axes.set(xlim=(-0.6, len(dates) - 0.4), xlabel=f"Day of {' to '.join(map(str, years))} (UTC)")
+    years, margin = sorted({dates[0].year, dates[-1].year}), max(0.6, 0.03 * len(dates))
+    axes.set(xlim=(-margin, len(dates) - 1 + margin), xlabel=f"Day of {' to '.join(map(str, years))} (UTC)")
 
 
 def _mark(axes: Axes, dates: Sequence[date], changes: Sequence[Change]) -> None:
@@ -46,6 +46,7 @@ def _trend(axes: Axes, trend: Trend, dates: Sequence[date], changes: Sequence[Ch
     if not say_if_empty(axes, [series.values for series in trend.series]):
         for series, colour, marker in zip(trend.series, cycle(PALETTE), cycle("os^D")):
             lone = np.convolve(np.isfinite(series.values), [1, 1, 1])[1:-1] == 1  # a line would not show these
+            lone[-1] = True
             style = {"marker": marker, "markevery": None if few else lone, "linewidth": 1.2 if few else 0.7}
             axes.plot(days, series.values, color=colour, label=plain(series.label), **style)
             if few and series.errors is not None:
