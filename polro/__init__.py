@@ -11,10 +11,19 @@ from polro.version import __version__
 
 if TYPE_CHECKING:
     from polro.archive.query import open_archive
+    from polro.calibration.separation import separate_polarimetric
     from polro.forward import forward_dphi
     from polro.physics.kdp import equivalent_rain_mm_h, kdp_mm_per_km
 
-__all__ = ["PolroError", "__version__", "equivalent_rain_mm_h", "forward_dphi", "kdp_mm_per_km", "open_archive"]
+__all__ = [
+    "PolroError",
+    "__version__",
+    "equivalent_rain_mm_h",
+    "forward_dphi",
+    "kdp_mm_per_km",
+    "open_archive",
+    "separate_polarimetric",
+]
 
 # Imported when first used: every command and worker imports this package, and few need xarray.
 _HOMES = {
@@ -22,6 +31,7 @@ _HOMES = {
     "forward_dphi": "polro.forward",
     "kdp_mm_per_km": "polro.physics.kdp",
     "open_archive": "polro.archive.query",
+    "separate_polarimetric": "polro.calibration.separation",
 }
 
 

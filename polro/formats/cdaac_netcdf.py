@@ -103,7 +103,7 @@ class Variable:
     def description(self) -> str:
         return printable(as_text(self.attributes.get("longname", self.attributes.get("description", ""))))
 
-    def _raw(self) -> Any:
+    def stored(self) -> Any:
         if self.size > limits.MAX_SAMPLES:
             detail = f"{self.name} has {self.size:,} samples, and the limit is {limits.MAX_SAMPLES:,}"
             raise Rejection(Reason.TOO_LARGE, detail)
@@ -119,7 +119,7 @@ class Variable:
     def values(self) -> FloatArray:
         """Flat and unpacked, with NaN for every fill value."""
         with _library(self.name):
-            raw = np.asarray(self._raw()).ravel()
+            raw = np.asarray(self.stored()).ravel()
             fills = [self.attributes.get(name) for name in ("fillvalue", "missingvalue")]
             fills = [as_text(fill) if isinstance(fill, str | bytes) else fill for fill in fills if fill is not None]
             if raw.dtype.kind != "f" and raw.dtype.itemsize > 1 and not fills:
@@ -146,9 +146,9 @@ class Variable:
             return as_number(self.values) if self.size == 1 else None
         with _library(self.name):
             if self._variable.dtype is str and self.size == 1:
-                return as_text(np.asarray(self._raw()).item())
+                return as_text(np.asarray(self.stored()).item())
             if self._variable.dtype == "S1" and len(self.dimensions) <= 1:
-                return as_text(np.asarray(self._raw()).tobytes())
+                return as_text(np.asarray(self.stored()).tobytes())
         return None
 
 

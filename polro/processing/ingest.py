@@ -8,7 +8,7 @@ import shapely
 from polro.arrays import FloatArray
 from polro.calibration.profile import HEIGHTS_KM, trend_samples
 from polro.calibration.quality import check_refractivity
-from polro.calibration.slips import has_signal, largest_step_mm, repair_slips
+from polro.calibration.slips import JUMP_CYCLES, has_signal, largest_step_mm, repair_slips
 from polro.calibration.track import sample_weight, zero_level_mm
 from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
@@ -23,7 +23,6 @@ from polro.processing.events import FARADAY_RAYS_KM, FOOTPRINT_TOPS_KM, PLACE_RA
 from polro.settings import Settings
 
 _TRANSITION_MARGIN_S = 1.0  # the change of tracking mode can itself slip half a cycle
-_JUMP_CYCLES = 0.35
 _GAP_S = 1.0
 _NOMINAL = "nominal"
 _RAY_STEP_KM, _HIGHEST_RAY_KM, _RAY_TOP_KM, _RAY_POINTS_PER_SIDE = 0.5, 15.0, 20.0, 16
@@ -68,7 +67,7 @@ def _repair(band: Band, usable: np.ndarray, sounding: Sounding, until_s: float, 
     dphi = np.full(len(samples), np.nan)
     dphi[keep] = repaired - zero_level_mm(height, repaired, weight, settings.zero_height_km)
     trend_samples(height, settings.calibration)
-    return _Repaired(raw, dphi, snr_h, snr_v, largest_step_mm(time, repaired, weight) > _JUMP_CYCLES * cycle_mm)
+    return _Repaired(raw, dphi, snr_h, snr_v, largest_step_mm(time, repaired, weight) > JUMP_CYCLES * cycle_mm)
 
 
 def _direction(occultation: Occultation, sounding: Sounding, companions: Companions) -> tuple[FloatArray, str]:

@@ -109,8 +109,7 @@ def read_pattern(data: bytes) -> PatternRecord:
         reach = tuple(count.reach_cells.tolist())
         coverage = Coverage(_lattice(count), count[:], reach, file["snr_h"][:], file["snr_v"][:])
         errors = (
-            np.array([file.variables.get(name + _SUFFIX[kind], file[name])[:] for kind in DRY_FITS])
-            for name in ("unexplained", "uncorrected")
+            np.array([file[name + _SUFFIX[kind]][:] for kind in DRY_FITS]) for name in ("unexplained", "uncorrected")
         )
         profiles = file["zero_elevation"][:], *errors
         pattern = Pattern(file.method, surface, coverage, int(file.events), int(file.outliers), *profiles)

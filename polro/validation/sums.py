@@ -1,7 +1,7 @@
 """What one day adds to the validation statistics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from datetime import date
 from itertools import chain
 
@@ -15,14 +15,6 @@ TRANSMITTER_HEIGHT_KM = 3.0  # Padullés et al. 2020, figure 13
 
 
 _BY_CLASS = ("count", "total_mm", "squares_mm2", "departure_count", "departure_total_mm", "departure_squares_mm2")
-
-
-def _none() -> np.ndarray:
-    return np.zeros(0, dtype=int)
-
-
-def _no_sums() -> np.ndarray:
-    return np.zeros((4, len(HEIGHTS_KM)), dtype=int)
 
 
 @dataclass(frozen=True)
@@ -43,14 +35,14 @@ class ValidationSums:
     member: BoolArray  # (events, classes)
     layer_mean_mm: FloatArray
     dphi_3km_mm: FloatArray
-    day: IntArray = field(default_factory=_none)  # as an ordinal
-    sound: BoolArray = field(default_factory=_none)  # calibrated with a pattern, and without a phase jump
-    expected_mean_mm: FloatArray = field(default_factory=_none)
+    day: IntArray  # as an ordinal
+    sound: BoolArray  # calibrated with a pattern, and without a phase jump
+    expected_mean_mm: FloatArray
 
     # Observed minus expected, by class and height
-    departure_count: IntArray = field(default_factory=_no_sums)
-    departure_total_mm: FloatArray = field(default_factory=_no_sums)
-    departure_squares_mm2: FloatArray = field(default_factory=_no_sums)
+    departure_count: IntArray
+    departure_total_mm: FloatArray
+    departure_squares_mm2: FloatArray
 
     @property
     def rain_free(self) -> BoolArray:

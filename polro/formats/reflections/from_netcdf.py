@@ -16,7 +16,7 @@ _COARSEST_S = 60.0
 
 
 def _stored(variable: Variable) -> np.ndarray:
-    return np.asarray(variable._raw())
+    return np.asarray(variable.stored())
 
 
 def _unix_s(time: Variable, file: str) -> FloatArray:

@@ -1,0 +1,57 @@
+"""Every speed and memory benchmark: `python -m benchmarks [NAME ...]`, from the checkout, on Linux.
+
+All inputs are simulated. They take 4 GB, and are kept between runs.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks import day, mission
+from benchmarks.harness import Bench, standing_server
+
+
+def _script(module: str) -> Callable[[Bench], Iterator[str]]:
+    def run(_: Bench) -> Iterator[str]:
+        variables = os.environ | {"OMP_NUM_THREADS": "1"}
+        yield from subprocess.check_output([sys.executable, "-m", module], text=True, env=variables).splitlines()
+
+    return run
+
+
+BENCHMARKS: dict[str, Callable[[Bench], Iterator[str]]] = {
+    "help": day.start_up,
+    "day": day.day,
+    "s3": day.s3,
+    "workers": day.workers,
+    "tenfold": day.tenfold,
+    "memory": day.memory,
+    "faraday": _script("benchmarks.faraday"),
+    "reprocess": mission.reprocess,
+    "mission": mission.mission,
+    "idle": mission.idle,
+    "reflectometry": _script("benchmarks.reflectometry"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    parser.add_argument("--folder", type=Path, default=Path("build/benchmarks"), help="where the inputs are kept")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - BENCHMARKS.keys():
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    print(f"{os.cpu_count()} {platform.machine()} cores, Python {sys.version[:4]}, load {os.getloadavg()[0]:.1f}")
+    with standing_server(arguments.folder.resolve()) as bench:
+        for name in arguments.names or BENCHMARKS:
+            print(f"\n{name}", flush=True)
+            for line in BENCHMARKS[name](bench):
+                print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
