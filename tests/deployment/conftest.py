@@ -30,9 +30,21 @@ def few_on_s3(few, s3_server):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(few, few_days, run, tmp_path_factory):
+def quick_run(run):
+    """Without the report, whose figures cost more than all the rest of so small a run."""
+
+    def run_flow(*arguments, **settings):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("polro_flows.chain.update_report", lambda *_: None)
+            return run(*arguments, **settings)
+
+    return run_flow
+
+
+@pytest.fixture(scope="session")
+def undisturbed(few, few_days, quick_run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    assert run(few, folder, few_days).published >= 7
+    assert quick_run(few, folder, few_days).published >= 7
     return folder
 
 

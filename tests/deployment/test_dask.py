@@ -50,7 +50,7 @@ def dask(prefect_server, tmp_path_factory):
         yield address, {worker.pid: worker for worker in workers}
 
 
-def test_a_worker_that_does_not_see_the_store_is_named(run, dask, few, few_days, tmp_path, monkeypatch):
+def test_a_worker_that_does_not_see_the_store_is_named(quick_run, dask, few, few_days, tmp_path, monkeypatch):
     """One machine has only one folder at a path, so what the flow has just written is hidden from the workers."""
     submit, store = cluster.Cluster.submit, tmp_path / "store"
 
@@ -60,12 +60,12 @@ def test_a_worker_that_does_not_see_the_store_is_named(run, dask, few, few_days,
 
     monkeypatch.setattr(cluster.Cluster, "submit", submit_to_a_machine_with_an_old_copy)
     with pytest.raises(PolroError, match=f"Dask worker tcp://127.0.0.1:.* cannot reach the store {store}"):
-        run(few, store, few_days, dask_scheduler=dask[0])
+        quick_run(few, store, few_days, dask_scheduler=dask[0])
     assert not (store / "manifests").exists()
 
 
 def test_a_worker_that_does_not_see_a_source_does_not_take_it_for_empty(
-    run, dask, few, few_days, tmp_path, monkeypatch
+    quick_run, dask, few, few_days, tmp_path, monkeypatch
 ):
     submit = cluster.Cluster.submit
 
@@ -77,11 +77,11 @@ def test_a_worker_that_does_not_see_a_source_does_not_take_it_for_empty(
     shutil.copytree(few / "imerg", tmp_path / "copy")
     monkeypatch.setattr(cluster.Cluster, "submit", submit_to_a_machine_without_it)
     with pytest.raises(PolroError, match=f"cannot reach the source {tmp_path / 'copy'}"):
-        run(few, tmp_path / "store", few_days[:1], dask_scheduler=dask[0], imerg=str(tmp_path / "copy"))
+        quick_run(few, tmp_path / "store", few_days[:1], dask_scheduler=dask[0], imerg=str(tmp_path / "copy"))
 
 
 def test_the_values_are_the_same_though_a_worker_is_killed(
-    run, dask, few_on_s3, few_days, s3_server, s3_url, assert_undisturbed
+    quick_run, dask, few_on_s3, few_days, s3_server, s3_url, assert_undisturbed
 ):
     (address, workers), store, seen = dask, Location(s3_url, s3_server.endpoint), {}
 
@@ -95,7 +95,7 @@ def test_the_values_are_the_same_though_a_worker_is_killed(
     with S3Proxy(s3_server.endpoint) as proxy:
         proxy.fail(kill_the_writer, kind="put", key="products/occultations/2019/153", after=1)
         endpoints = {"source_endpoint": s3_server.endpoint, "store_endpoint": proxy.endpoint}
-        outcome = run(few_on_s3, s3_url, few_days, dask_scheduler=address, **endpoints)
+        outcome = quick_run(few_on_s3, s3_url, few_days, dask_scheduler=address, **endpoints)
 
     assert seen == {"status": -9, "pool": 1}  # one process for its one thread, whatever the machine's cores
     assert [day.state for day in outcome.days] == ["published"] * 3
@@ -103,7 +103,7 @@ def test_the_values_are_the_same_though_a_worker_is_killed(
     assert holders(store) == []
 
 
-def test_an_interrupt_stops_the_days_on_the_workers(run, dask, few, few_days, tmp_path, monkeypatch):
+def test_an_interrupt_stops_the_days_on_the_workers(quick_run, dask, few, few_days, tmp_path, monkeypatch):
     """The day waits for a claim that this test holds, so it cannot end by itself."""
     store, days_at_once = Location(str(tmp_path)), cluster.Cluster.days_at_once
     with distributed.Client(dask[0], set_as_default=False) as client, Claim(store, str(few_days[0]), 600, print):
@@ -120,7 +120,7 @@ def test_an_interrupt_stops_the_days_on_the_workers(run, dask, few, few_days, tm
 
         monkeypatch.setattr(cluster.Cluster, "days_at_once", interrupt_once_it_runs)
         with pytest.raises(KeyboardInterrupt):
-            run(few, tmp_path, few_days[:1], dask_scheduler=dask[0])
+            quick_run(few, tmp_path, few_days[:1], dask_scheduler=dask[0])
         deadline = time.monotonic() + 60
         while busy() and time.monotonic() < deadline:
             time.sleep(0.2)
@@ -140,27 +140,29 @@ def test_a_cluster_that_lacks_the_code_is_named(dask, tmp_path):
         flow(lambda: for_each_day("Work", prepare_day, days), name="lacking")()
 
 
-def test_a_missing_scheduler_or_extra_is_named(run, few, few_days, tmp_path, monkeypatch):
+def test_a_missing_scheduler_or_extra_is_named(quick_run, few, few_days, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_LIMIT_S", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         with pytest.raises(PolroError, match=f"the Dask scheduler at {address} does not answer"):
-            run(few, tmp_path, few_days, dask_scheduler=address)
+            quick_run(few, tmp_path, few_days, dask_scheduler=address)
         monkeypatch.setitem(sys.modules, "prefect_dask", None)
         with pytest.raises(PolroError, match=r"polro\[dask\]"):
-            run(few, tmp_path, few_days, dask_scheduler=address)
+            quick_run(few, tmp_path, few_days, dask_scheduler=address)
 
 
-def test_a_cluster_without_workers_or_whose_scheduler_goes_fails_the_run(run, few, few_days, tmp_path, monkeypatch):
+def test_a_cluster_without_workers_or_whose_scheduler_goes_fails_the_run(
+    quick_run, few, few_days, tmp_path, monkeypatch
+):
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with distributed.LocalCluster(**options) as empty:
         with monkeypatch.context() as patch, pytest.raises(PolroError, match="has had no worker"):
             patch.setattr(cluster, "NO_WORKER_LIMIT_S", 0.5)
-            run(few, tmp_path, few_days, dask_scheduler=empty.scheduler_address)
+            quick_run(few, tmp_path, few_days, dask_scheduler=empty.scheduler_address)
 
         submit = cluster.Cluster.submit
         monkeypatch.setattr(cluster.Cluster, "submit", lambda *arguments: (submit(*arguments), empty.close())[0])
         monkeypatch.setattr(cluster, "CONNECT_LIMIT_S", 2)
         with pytest.raises(PolroError, match=r"the Dask scheduler at .* has gone"):
-            run(few, tmp_path, few_days, dask_scheduler=empty.scheduler_address)
+            quick_run(few, tmp_path, few_days, dask_scheduler=empty.scheduler_address)

@@ -66,35 +66,28 @@ def test_faults_and_a_restart_change_no_value_and_no_key_leaks(
         assert secret.encode() not in written
 
 
-@pytest.fixture(scope="module")
-def published(run, few_on_s3, few_days, s3_server, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("published")
-    run(few_on_s3, folder, few_days[:1], source_endpoint=s3_server.endpoint)
-    return folder
-
-
 @pytest.mark.parametrize(
-    ("fault", "kind", "key", "settings"),
+    ("fault", "kind", "key"),
     [
-        ("denied", "list", "paz/2019.152", {}),
-        ("internal", "list", "2019/152", {}),
-        # These settings make a stage read its files again.
-        ("denied", "get", "polPhs", {"refractivity_tolerance": 0.11}),
-        ("denied", "get", "imerg/", {"max_latitude_deg": 59}),
+        ("denied", "list", "paz/2019.152"),
+        ("internal", "list", "2019/152"),
+        ("denied", "get", "polPhs"),
+        ("denied", "get", "imerg/"),
     ],
 )
 def test_a_failed_listing_or_denied_read_fails_the_run_and_takes_nothing_away(
-    run, published, few_on_s3, few_days, s3_server, prefect_server, monkeypatch, tmp_path, fault, kind, key, settings
+    quick_run, undisturbed, few_on_s3, few_days, s3_server, prefect_server, monkeypatch, tmp_path, fault, kind, key
 ):
+    """The source has moved to S3, so every file looks changed and is read again."""
     monkeypatch.setattr(retries, "PATIENCE_S", 0.3)
     monkeypatch.setattr(retries, "DOUBTFUL_PATIENCE_S", 0.3)
-    copy_objects(published, tmp_path)
+    copy_objects(undisturbed, tmp_path)
     before = {name: modified(tmp_path / name) for name in ("products", "catalog")}
     assert all(before.values())
     with S3Proxy(s3_server.endpoint) as proxy:
         proxy.fail(fault, kind, key, times=ALWAYS)
         with pytest.raises(PolroError, match=f"cannot {'list' if kind == 'list' else 'read'} {few_on_s3}"):
-            run(few_on_s3, tmp_path, few_days[:1], source_endpoint=proxy.endpoint, **settings)
+            quick_run(few_on_s3, tmp_path, few_days[:1], source_endpoint=proxy.endpoint)
     assert {name: modified(tmp_path / name) for name in before} == before
     (last,) = httpx.post(f"{prefect_server}/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()
     assert last["state_type"] == "FAILED"

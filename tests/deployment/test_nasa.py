@@ -72,7 +72,7 @@ def read():
 
 
 def test_keys_that_expire_in_mid_run_are_renewed_while_paz_is_elsewhere(
-    run, few, few_on_s3, few_days, s3_server, login, proxy, assert_undisturbed, monkeypatch, tmp_path
+    quick_run, few, few_on_s3, few_days, s3_server, login, proxy, assert_undisturbed, monkeypatch, tmp_path
 ):
     with monkeypatch.context() as patch:
         patch.setattr(earthdata, "BUCKET", "")
@@ -82,7 +82,7 @@ def test_keys_that_expire_in_mid_run_are_renewed_while_paz_is_elsewhere(
     monkeypatch.setenv("EARTHDATA_PASSWORD", PASSWORD)
     proxy.fail(lambda call: "expired" if call.access_key == "temporary-0" else None, "get", times=ALWAYS, after=3)
 
-    run(few_on_s3, tmp_path / "store", few_days, source_endpoint=s3_server.endpoint, imerg=NASA, mergir=NASA)
+    quick_run(few_on_s3, tmp_path / "store", few_days, source_endpoint=s3_server.endpoint, imerg=NASA, mergir=NASA)
 
     assert_undisturbed(tmp_path / "store")
     assert {call.access_key for call in proxy.calls if call.status == 200} == set(login.issued)
