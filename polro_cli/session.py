@@ -16,6 +16,7 @@ _QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_CLIENT_
 
 
 def _check_server() -> None:
+    from httpx import HTTPStatusError
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
@@ -24,6 +25,11 @@ def _check_server() -> None:
             raise PolroError(
                 f"the Prefect server that PREFECT_API_URL names, {host}, does not answer ({type(error).__name__})"
             )
+        try:
+            client.hello()  # unlike the health check, this needs the password
+        except HTTPStatusError as refusal:
+            status = refusal.response.status_code
+            raise PolroError(f"the Prefect server refuses calls ({status}): check PREFECT_API_AUTH_STRING") from None
 
 
 def flush_prefect() -> None:
@@ -60,7 +66,7 @@ def prefect_session() -> Iterator[Session]:
         os.environ.update(NO_TELEMETRY | _QUIET | dict(os.environ))
         wait: Callable[[], None] = _check_server
         if not os.environ.get("PREFECT_API_URL"):
-            variables, wait = stack.enter_context(temporary_server())
+            variables, wait = stack.enter_context(temporary_server(history=False))
             os.environ.update(variables)
         yield Session(stack.enter_context(progress_display()), wait)
 

@@ -18,6 +18,10 @@ from pathlib import Path
 from polro.errors import PolroError
 
 NO_TELEMETRY = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+_NO_HISTORY = {
+    f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
+    for service in ("TASK_RUN_RECORDER", "EVENT_PERSISTER", "TRIGGERS")
+}
 _START_LIMIT_S = 300.0
 
 
@@ -80,14 +84,19 @@ def reachable_at(listener: socket.socket) -> tuple[str, int]:
 
 
 @contextmanager
-def temporary_server() -> Iterator[tuple[dict[str, str], Callable[[], None]]]:
-    """Start a server on loopback. Gives the variables that point a client at it, and a wait until it is ready."""
+def temporary_server(*, history: bool = True) -> Iterator[tuple[dict[str, str], Callable[[], None]]]:
+    """Start a server on loopback. Gives the variables that point a client at it, and a wait until it is ready.
+
+    Without `history` it records no task runs or events, which takes as much processor time as a small run itself.
+    """
     with tempfile.TemporaryDirectory(prefix="polro-prefect-", ignore_cleanup_errors=True) as home:
         own = {"PREFECT_HOME": home, **NO_TELEMETRY}
         # A user's Prefect variables may name a database that matters, which this server must not touch.
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
         with socket.create_server(("127.0.0.1", 0)) as listener:
-            server = ServerProcess("temporary", listener, inherited | own, Path(home, "server.log"))
+            server = ServerProcess(
+                "temporary", listener, inherited | own | ({} if history else _NO_HISTORY), Path(home, "server.log")
+            )
         client = {"PREFECT_API_URL": f"http://127.0.0.1:{server.port}/api", "no_proxy": without_proxy("127.0.0.1")}
         try:
             yield own | client, server.wait_until_ready

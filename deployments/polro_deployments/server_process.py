@@ -10,6 +10,10 @@ from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 
+from polro_deployments.busy_database import RetryWhenBusy
+
+_ITSELF = "prefect-in-memory"  # the host by which automations call the API
+
 
 def _exit_with_parent() -> None:
     os.read(0, 1)
@@ -56,10 +60,12 @@ async def _serve(lasting: bool) -> None:
     if url and url.get_secret_value().endswith(str(database)) and not database.exists():
         await prepare_database(database)
     app = create_app(ephemeral=not lasting, final=True)
+    if lasting:
+        app.add_middleware(RetryWhenBusy)
     host = listener.getsockname()[0]
     if settings.api.auth_string is None and listener.family == socket.AF_INET:
         # Otherwise a web page could reach it through a name of its own that resolves to loopback.
-        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["localhost", "127.0.0.1", host])
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["localhost", "127.0.0.1", host, _ITSELF])
     await uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3)).serve([listener])
 
 

@@ -78,10 +78,13 @@ def _refresh_rain_model(job: Job) -> bool:
     return first
 
 
-def _record_failures(job: Job, errors: Mapping[date, str]) -> dict[date, DayOutcome]:
+def _record_failures(job: Job, plan: Plan, errors: Mapping[date, str]) -> dict[date, DayOutcome]:
+    """This run's marker takes the place of earlier ones, so that a day shows its latest error."""
     for day, error in errors.items():
         with suppress(StorageError):  # the run's own failure says enough
             job.store.write(Marker(day, UNFINISHED, job.run_id).key, error.encode(errors="replace"))
+            for marker in plan.days[day].abandoned:
+                job.store.delete(marker.key)
     return {day: DayOutcome(day, "failed", error=error) for day, error in errors.items()}
 
 
@@ -92,7 +95,11 @@ def _finish(job: Job, plan: Plan, days: list[date], imposed: Mapping[str, str]) 
             settles = [marker.key for marker in plan.days[day].abandoned]
             due[day] = {"job": job, "day": day, "newest": newest, "imposed": dict(imposed), "settles": settles}
     finished, errors = for_each_day("Calibrate and publish", finish_day, due)
-    return {day: plan.days[day].as_it_is for day in days if day not in due} | finished | _record_failures(job, errors)
+    return (
+        {day: plan.days[day].as_it_is for day in days if day not in due}
+        | finished
+        | _record_failures(job, plan, errors)
+    )
 
 
 def publish_days(
@@ -124,7 +131,7 @@ def process_days(job: Job, outcome: RunOutcome, days: list[date], check: Check =
         store.write(keys.UNDATED_CATALOG, data)
 
     due = {day: {"job": job, "inputs": planned.inputs} for day, planned in plan.days.items() if planned.preparation}
-    failed = _record_failures(job, for_each_day("Ingest and co-locate", prepare_day, due)[1])
+    failed = _record_failures(job, plan, for_each_day("Ingest and co-locate", prepare_day, due)[1])
     ready = [day for day in days if day not in failed]
     refreshed = _step(job, outcome, "pattern", "the pattern refresh", lambda held: screen_and_refresh(held, ready))
     outcome.patterns = refreshed or []

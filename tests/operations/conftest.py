@@ -28,3 +28,9 @@ def places(tiny_archive, undisturbed, tmp_path):
         Path(shutil.copytree(old, tmp_path / new)) for old, new in ((tiny_archive, "in"), (undisturbed, "out"))
     )
     return {"source": str(source), "store": str(store), **SETTINGS}
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the report takes longer than all the rest of a tiny run."""
+    monkeypatch.setattr("polro_flows.chain.update_report", lambda job: None)

@@ -15,6 +15,8 @@ from polro_flows.reprocess import reprocess
 from tests.operations.tiny import DAYS, ask, assert_same_statistics
 from tests.support import assert_same_values, modified, polro, profiles
 
+pytestmark = pytest.mark.usefixtures("no_report")  # but for the command that verify names
+
 RANGE = ("--start", DAYS[0], "--end", DAYS[-1])
 
 

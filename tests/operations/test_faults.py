@@ -128,7 +128,7 @@ def test_a_daily_run_and_a_backfill_at_once_do_each_day_once_and_a_second_run_do
     assert [call.key for call in proxy.calls if call.kind in ("put", "delete") and "/claims/" not in call.key] == []
 
 
-def test_a_failed_day_stops_no_other_and_a_much_later_daily_run_catches_up(on_s3, proxy):
+def test_a_failed_day_stops_no_other_and_a_much_later_daily_run_catches_up(on_s3, proxy, no_report):
     proxy.fail("denied", "get", "paz/2019.152/", times=ALWAYS)
     with pytest.raises(DaysFailed) as failure:
         backfill(DAYS[0], DAYS[-1], on_s3)
@@ -157,7 +157,8 @@ def test_a_failed_pattern_refresh_leaves_products_and_a_summary(places):
     assert profiles(store).sizes["occultation_id"] == 2 * EVENTS
 
 
-def test_an_old_listing_does_not_withdraw_what_a_later_run_has_ingested(places, tmp_path):
+@pytest.mark.filterwarnings("ignore:.*without a flow run id")
+def test_an_old_listing_does_not_withdraw_what_a_later_run_has_ingested(places, tmp_path, no_report):
     late = sorted(Path(places["source"]).glob("paz/2019.152/polPhs*"))[0]
     shutil.move(late, tmp_path / "held back")
     job = job_for(places)

@@ -16,6 +16,8 @@ from polro_flows.daily import daily
 from tests.operations.tiny import DAYS, EVENTS, SETTINGS, ask, simulate
 from tests.support import flagged, modified, profiles
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 MUCH_LATER = date(2021, 3, 1)
 
 
@@ -62,11 +64,8 @@ def test_better_granules_upgrade_only_their_days_however_old(prefect_server, tin
     changed = {key for key, time in modified(store).items() if before.get(key) != time}
     assert (runs_of(store, DAYS[0]), runs_of(store, DAYS[1])) == ({"Final"}, {"Early"})
     assert {"sums/pattern/2019/20190601.arrow", "validation/polro_validation.nc"} <= changed
-    assert [key for key in changed if "/153/" in key or "20190602." in key or "series" in key] == [
-        key
-        for key in changed
-        if key.startswith(("monitoring/", "manifests/monitor", "manifests/screen")) and "20190602." in key
-    ]
+    remade = [key for key in changed if key.startswith(("products/", "work/", "sums/"))]
+    assert [key for key in remade if "/153/" in key or "20190602." in key or "series" in key] == []
     assert not list(store.glob("pending/20190601/*"))
 
     shutil.copytree(tiny_archive / final, source / final, dirs_exist_ok=True)

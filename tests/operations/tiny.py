@@ -14,7 +14,7 @@ from polro_cli.main import app
 DAYS = [date(2019, 6, 1), date(2019, 6, 2)]
 EVENTS = 16
 SETTINGS = {"pattern_min_events": 5, "pattern_knot_deg": "12,1", "workers": 1}
-PATIENCE_S = 400
+PATIENCE_S = 300
 
 
 def simulate(folder, days, imerg_run="final", events=EVENTS):
