@@ -15,6 +15,7 @@ from polro.version import __version__
 
 _TITLE = "Selection of polarimetric radio occultation profiles"
 _OF_ONE_FILE = ("id", "fingerprint", "geospatial_bounds", "geospatial_bounds_crs", "geospatial_bounds_vertical_crs")
+_MODELS = ("pattern_id", "rain_model_id")
 _TIME_ENCODING = {"units": variables.TIME_UNITS, "calendar": "standard", "dtype": "f8"}
 
 
@@ -51,7 +52,8 @@ def _shared(parts: Sequence[xr.Dataset]) -> dict[str, Any]:
     shared = {
         key: value
         for key, value in parts[0].attrs.items()
-        if key not in _OF_ONE_FILE and all(np.array_equal(part.attrs.get(key), value) for part in parts)
+        if key not in _OF_ONE_FILE
+        and all(key in part.attrs and np.array_equal(part.attrs[key], value) for part in parts)
     }
     for key in ("software_version", "product_version"):
         shared[key] = " ".join(sorted({part.attrs.get(key, "") for part in parts})).strip()
@@ -70,7 +72,7 @@ def _extent(data: xr.Dataset) -> dict[str, Any]:
             for end in ("min", "max")
         },
         "platform": ", ".join(np.unique(data["receiver"].values)),
-        "pattern_id": " ".join(np.unique(data["pattern_id"].values)),
+        **{name: " ".join(np.unique(data[name].values)).strip() for name in _MODELS if name in data},
         "product_status": "provisional" if (data["quality_flag"].values & Quality.PROVISIONAL).any() else "final",
     }
 

@@ -19,7 +19,9 @@ class Cell:
     note: str = ""
 
 
-def _cell(day: date, summary: Day | None, result: DayResult | None) -> Cell:
+def _cell(day: date, summary: Day | None, result: DayResult | None, failed: bool) -> Cell:
+    if failed:
+        return Cell(day, State.FAILURE, "it could not be processed")
     notes = [f"{summary.published} published, {summary.rejected} rejected"] if summary else []
     if summary and not summary.finished:
         return Cell(day, max(State.WARNING, result.state if result else State.OK, key=lambda s: s.rank), "unfinished")
@@ -31,7 +33,7 @@ def _cell(day: date, summary: Day | None, result: DayResult | None) -> Cell:
 def months_of(content: Content, until: date | None) -> list[list[Cell]]:
     """Newest first. Days without data show as such up to `until`; months without any are left out, but for its own."""
     days, results = {day.day: day for day in content.days}, {result.day: result for result in content.results}
-    known = days.keys() | results.keys()
+    known = days.keys() | results.keys() | content.failed.keys()
     if not known:
         return []
     first, last = content.first or min(known), content.last or max(until or max(known), *known)
@@ -41,6 +43,9 @@ def months_of(content: Content, until: date | None) -> list[list[Cell]]:
     ):
         dates = (date(year, month, number + 1) for number in range(monthrange(year, month)[1]))
         months.append(
-            [_cell(d, days.get(d), results.get(d)) if first <= d <= last else Cell(d, OUTSIDE) for d in dates]
+            [
+                _cell(d, days.get(d), results.get(d), d in content.failed) if first <= d <= last else Cell(d, OUTSIDE)
+                for d in dates
+            ]
         )
     return months

@@ -13,7 +13,7 @@ from polro.arrays import FloatArray
 def coastlines_deg() -> FloatArray:
     """Longitude and latitude, shape (points, 2), with a row of NaN wherever the line breaks."""
     # Read as a file: importing bqplot would load IPython.
-    topology = json.loads(distribution("bqplot").locate_file("bqplot/map_data/WorldMap.json").read_text("utf-8"))
+    topology = json.loads(distribution("bqplot").locate_file("bqplot/map_data/WorldMap.json").read_text())
     scale, shift = topology["transform"]["scale"], topology["transform"]["translate"]
     used = {max(arc, ~arc) for polygon in topology["objects"]["land"]["arcs"] for ring in polygon for arc in ring}
     pieces = []

@@ -1,7 +1,7 @@
 """What a page is made from: a few small objects a day, and never the daily products."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -16,6 +16,7 @@ from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import read_manifest
+from polro.store.pending import UNFINISHED, abandoned, read_markers
 from polro.validation.sums import ValidationSums, add_days
 from polro.workers import in_threads
 
@@ -41,6 +42,7 @@ class Sources:
     sums: dict[date, Entry]
     results: dict[date, Entry]
     undated: list[Entry]  # the current state, and the files that have no day
+    failed: dict[date, str]  # the days that a run could not finish, and why
 
     @property
     def entries(self) -> list[Entry]:
@@ -70,11 +72,24 @@ class Content:
     sums: ValidationSums | None
     results: list[DayResult]
     status: Status | None
-    damaged: list[str] = field(default_factory=list)  # keys
+    damaged: list[str]  # keys
+    failed: dict[date, str]
 
     @property
     def simulated(self) -> bool:
         return bool(self.events["simulated"].any()) or any(result.simulated for result in self.results)
+
+
+def _failed_days(store: Location, first: date | None, last: date | None) -> dict[date, str]:
+    """A day that a live run is still working on is not among them."""
+    markers = {day: found for day, found in read_markers(store).items() if (first or day) <= day <= (last or day)}
+    given_up, failed = abandoned(store, markers), {}
+    for marker in sorted(marker for found in markers.values() for marker in found if marker.kind == UNFINISHED):
+        if error := store.read_if_present(marker.key):
+            failed[marker.day] = error.decode(errors="replace")
+        elif marker in given_up[marker.day]:
+            failed.setdefault(marker.day, "the run stopped before it had finished")
+    return failed
 
 
 def list_sources(store: Location, first: date | None = None, last: date | None = None) -> Sources:
@@ -86,7 +101,7 @@ def list_sources(store: Location, first: date | None = None, last: date | None =
         for entry in store.children(key.rpartition("/")[0]).files
         if entry.key == key
     ]
-    return Sources(first, last, catalogs, sums, results, undated)
+    return Sources(first, last, catalogs, sums, results, undated, _failed_days(store, first, last))
 
 
 def _commonest(rows: pa.Table, name: str) -> str | None:
@@ -151,4 +166,5 @@ def gather(store: Location, sources: Sources) -> Content:
         results=results,
         status=read_status(store),
         damaged=sorted(damaged),
+        failed=sources.failed,
     )

@@ -55,7 +55,7 @@ def _draw(groups: dict[str, tuple[Any, ...]], simulated: bool, workers: Workers)
 
 
 def _dates(content: Content) -> list[date]:
-    known = [*(day.day for day in content.days), *(result.day for result in content.results)]
+    known = [*(day.day for day in content.days), *(result.day for result in content.results), *content.failed]
     return days_between(min(known), max(known)) if known else []
 
 

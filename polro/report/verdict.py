@@ -8,6 +8,7 @@ from polro.report.gather import Content
 
 UNCHECKED = "unchecked"
 _MOST_NAMED = 5
+_LONGEST_ERROR = 400
 _OF_TIMELINESS = {"feed", "latency"}  # checks whose failure says nothing against the values
 
 
@@ -28,7 +29,7 @@ def _some(names: list[str]) -> str:
 
 def _store_problems(content: Content) -> list[Check]:
     """What the page itself finds, and the checks of a day cannot know."""
-    unfinished = [str(day.day) for day in content.days if not day.finished]
+    unfinished = [str(day.day) for day in content.days if not day.finished and day.day not in content.failed]
     found = [
         ("Unfinished days", unfinished, "A run is publishing them, or stopped while it did. Run them again."),
         (
@@ -41,6 +42,27 @@ def _store_problems(content: Content) -> list[Check]:
         Check("store", title, State.WARNING, None, None, "", what, _some(names))
         for title, names, what in found
         if names
+    ]
+
+
+def _failed_runs(content: Content, newest: date | None) -> list[Check]:
+    """A failure if it is the newest day that could not be processed, and a warning for older ones."""
+    if not content.failed:
+        return []
+    days = sorted(content.failed, reverse=True)
+    state = State.FAILURE if days[0] >= (newest or date.min) else State.WARNING
+    detail = f"{_some(list(map(str, days)))}. On {days[0]}: {content.failed[days[0]][:_LONGEST_ERROR]}"
+    return [
+        Check(
+            "run",
+            "Days that could not be processed",
+            state,
+            None,
+            None,
+            "",
+            "Remove the cause, and run them again.",
+            detail,
+        )
     ]
 
 
@@ -67,22 +89,25 @@ def _tally(checks: tuple[Check, ...]) -> str:
     return f"Of {len(checks)} checks, " + ", ".join(f"{count} {word}" for word, count in counts.items() if count) + "."
 
 
+def _failure_headline(checks: tuple[Check, ...]) -> str:
+    failed = {check.name for check in checks if check.state is State.FAILURE}
+    if failed - _OF_TIMELINESS:
+        return "Do not trust the newest products"
+    return "Products are not arriving on time" if failed else "The newest day could not be processed"
+
+
 def verdict_of(content: Content) -> Verdict:
     """It never says more than the checks do: a day that is newer than they are counts as unchecked."""
-    found, own = _newest(content), _store_problems(content)
-    checks, checked_day = (found.checks, found.day) if found else ((), None)
     newest = max((day.day for day in content.days if day.published), default=None)
+    found, own = _newest(content), [*_failed_runs(content, newest), *_store_problems(content)]
+    checks, checked_day = (found.checks, found.day) if found else ((), None)
     state, explanation = worst_state([*checks, *own]), _tally(checks) if checks else ""
     unchecked = newest is not None and (checked_day is None or checked_day < newest)
     if unchecked:
         earlier = f" The newest results are of {checked_day}." if checked_day else ""
         explanation = f"No quality check has been run on {newest}: run `polro check`.{earlier}"
     if state is State.FAILURE:
-        only_late = {check.name for check in checks if check.state is State.FAILURE} <= _OF_TIMELINESS
-        kind, headline = (
-            str(state),
-            "Products are not arriving on time" if only_late else "Do not trust the newest products",
-        )
+        kind, headline = str(state), _failure_headline(checks)
     elif unchecked:
         kind, headline = UNCHECKED, "Not checked"
     elif state is State.WARNING:

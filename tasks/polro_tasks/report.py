@@ -12,9 +12,10 @@ def update_report(job: Job) -> str | None:
     """Call after the checks. Returns the page's URL, or None while the store has nothing to report on."""
     store = job.store
     sources, last = list_sources(store), read_manifest(store, "report", None)
-    if not (sources.entries or last):
+    if not (sources.entries or sources.failed or last):
         return None
-    uses = {"software": __version__, "inputs": sources.entries}
+    failed = {str(day): error for day, error in sources.failed.items()}
+    uses = {"software": __version__, "inputs": sources.entries, "failed": failed}
     if why_due(last, uses) or store.size(INDEX_KEY) is None:
         page = make_page(store, sources, job.workers, in_store=True)
         writer = StageWriter(store, "report", None, uses)

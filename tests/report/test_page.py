@@ -6,6 +6,7 @@ import re
 import shutil
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -22,6 +23,7 @@ from polro.report import page as page_module
 from polro.report.page import INDEX_KEY
 from polro.store import keys
 from polro.store.location import Location
+from polro.store.pending import UNFINISHED, Marker
 from polro.validation.sums import ValidationSums
 from polro_cli.report import report
 from polro_tasks.report import update_report
@@ -191,6 +193,16 @@ def test_the_page_is_made_again_only_when_something_has_changed(store, tmp_path,
     update(folder)
     assert "<h1>Use with care</h1>" in index.read_text()
     assert f"{keys.catalog(FIRST)}, {keys.validation_sums(FIRST)}" in index.read_text()
+
+
+@pytest.mark.parametrize(("error", "shown"), [(b"no <space> left", "no &lt;space&gt; left"), (b"", "the run stopped")])
+def test_a_day_that_a_run_could_not_finish_leads_the_page_until_it_is_done(tmp_path, undrawn, error, shown):
+    store, marker = Location(str(tmp_path)), Marker(date(2019, 6, 3), UNFINISHED, "run1")
+    store.write(marker.key, error)
+    text = Path(update(tmp_path)).read_text()
+    assert "<h1>The newest day could not be processed</h1>" in text and f"On 2019-06-03: {shown}" in text
+    store.delete(marker.key)
+    assert "<h1>No products</h1>" in Path(update(tmp_path)).read_text()
 
 
 def test_a_store_with_nothing_in_it_has_no_page(tmp_path):

@@ -24,8 +24,10 @@ def checks(state, name="bias"):
     return Check(name, name, state, 1.0, 2.0, "mm", "Act."), Check("other", "other", State.TOO_FEW, None, None, "", "")
 
 
-def content(days, status=None, results=(), first=None, last=None, damaged=()):
-    return Content(first, last, days, {}, None, None, list(results), status, list(damaged))
+def content(days, status=None, results=(), first=None, last=None, damaged=(), failed=()):
+    return Content(
+        first, last, days, {}, None, None, list(results), status, list(damaged), dict.fromkeys(failed, "no space")
+    )
 
 
 @pytest.mark.parametrize(
@@ -37,6 +39,11 @@ def content(days, status=None, results=(), first=None, last=None, damaged=()):
         (content([day(1)], Status(june(1), checks(State.FAILURE))), "Do not trust the newest products"),
         (content([day(1)], Status(june(1), checks(State.FAILURE, "feed"))), "Products are not arriving on time"),
         (content([], Status(None, checks(State.FAILURE, "feed"))), "Products are not arriving on time"),
+        (
+            content([day(1)], Status(june(1), checks(State.OK)), failed=[june(2)]),
+            "The newest day could not be processed",
+        ),
+        (content([day(2)], Status(june(2), checks(State.OK)), failed=[june(1)]), "Use with care"),
         (content([day(1)]), "Not checked"),
         (content([day(1), day(2)], Status(june(1), checks(State.OK))), "Not checked"),
         (content([day(1), day(2)], Status(june(1), checks(State.FAILURE))), "Do not trust the newest products"),

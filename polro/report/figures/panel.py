@@ -81,7 +81,7 @@ def colour_bar(axes: Axes, colours: ScalarMappable, label: str, **options: Any) 
     inch = 1 / figure.get_figwidth()
     axes.set_position((box.x0, box.y0, box.width - _COLOUR_BAR_IN * inch, box.height))
     place = figure.add_axes((box.x1 - (_COLOUR_BAR_IN - 0.07) * inch, box.y0, 0.09 * inch, box.height))
-    bar = figure.colorbar(colours, cax=place, **{"ticks": MaxNLocator(4, steps=[1, 2, 5, 10])} | options)
+    bar = figure.colorbar(colours, cax=place, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]), **options)
     bar.outline.set_visible(False)
     place.tick_params(color=GREY, labelcolor=INK, labelsize=TEXT_PT - 1, length=2, pad=2)
     place.set_title("", y=1)
@@ -92,7 +92,7 @@ def colour_bar(axes: Axes, colours: ScalarMappable, label: str, **options: Any) 
 def dots(axes: Axes, x: FloatArray, y: FloatArray, **options: Any) -> ScalarMappable:
     """A scatter plot whose points shrink as they grow many."""
     size = float(np.clip(4000 / max(len(x), 1), 1.5, 12))
-    return axes.scatter(x, y, **{"s": size, "linewidths": 0, "rasterized": len(x) > _MOST_VECTOR_POINTS} | options)
+    return axes.scatter(x, y, s=size, linewidths=0, rasterized=len(x) > _MOST_VECTOR_POINTS, **options)
 
 
 def rain_axis(axes: Axes, label: str, ticks: Sequence[float]) -> None:

@@ -45,7 +45,8 @@ def mean_profiles(axes: Axes, sums: ValidationSums) -> None:
     if not say_if_empty(axes, mean):
         for values, style, count in zip(mean, class_styles(sums), sums.member.sum(axis=0), strict=True):
             if np.isfinite(values).any():
-                axes.plot(values, HEIGHTS_KM, **style | {"label": f"{style['label']} ({count:,})"})
+                style["label"] += f" ({count:,})"
+                axes.plot(values, HEIGHTS_KM, **style)
         band = mean[0] - deviation[0], mean[0] + deviation[0]
         axes.fill_betweenx(HEIGHTS_KM, *band, color=ORANGE, alpha=0.4, linewidth=0, label="rain-free deviation")
         legend(axes, "upper right")

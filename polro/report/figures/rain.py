@@ -69,7 +69,8 @@ def operating_curves(axes: Axes, sums: ValidationSums) -> None:
             continue
         false_alarms, detections, area = operating_curve(values, rain_free)
         areas.append(area)
-        axes.plot(false_alarms, detections, **style | {"label": f"{style['label']}: area {area:.2f}"})
+        style["label"] += f": area {area:.2f}"
+        axes.plot(false_alarms, detections, **style)
         if theirs := published.PHASE_GIVEN_RAIN.get(name):
             axes.plot(published.PHASE_GIVEN_RAIN["rain-free"], theirs, "D", color=style["color"], fillstyle="none")
     axes.set_xlim(-0.5, 20)

@@ -16,8 +16,8 @@ def calibrated_profile(axes: Axes, occultation: Occultation) -> None:
     shown = occultation.values["height"] <= TOP_KM
     height, dphi, error = (occultation.values[name][shown] for name in ("height", "dphi", "dphi_uncertainty"))
     axes.axvline(0, color=GREY, linewidth=0.6)
-    band = {"color": BLUE, "alpha": 0.25, "linewidth": 0, "label": "±2 standard uncertainties"}
-    axes.fill_betweenx(height, dphi - 2 * error, dphi + 2 * error, **band)
+    band = dphi - 2 * error, dphi + 2 * error
+    axes.fill_betweenx(height, *band, color=BLUE, alpha=0.25, linewidth=0, label="±2 standard uncertainties")
     axes.plot(dphi, height, color=BLUE, label="calibrated")
     axes.set(xlabel="ΔΦ (mm)", ylabel="Tangent height (km)", ylim=(0, TOP_KM))
 

@@ -33,7 +33,7 @@ def _date_axis(axes: Axes, dates: Sequence[date]) -> None:
 def _mark(axes: Axes, dates: Sequence[date], changes: Sequence[Change]) -> None:
     for of_pattern, marker, dashes, colour in ((True, "v", ":", GREY), (False, "s", "--", INK)):
         days = [(change.day - dates[0]).days - 0.5 for change in changes if (change.what == "Pattern") == of_pattern]
-        upright = {"transform": axes.get_xaxis_transform(), "color": colour}
+        upright: dict = {"transform": axes.get_xaxis_transform(), "color": colour}
         if days:
             axes.plot(days, np.ones(len(days)), marker, clip_on=False, **upright)
         if 0 < len(days) <= _MOST_LINES:
@@ -47,7 +47,7 @@ def _trend(axes: Axes, trend: Trend, dates: Sequence[date], changes: Sequence[Ch
         for series, colour, marker in zip(trend.series, cycle(PALETTE), cycle("os^D")):
             lone = np.convolve(np.isfinite(series.values), [1, 1, 1])[1:-1] == 1  # a line would not show these
             lone[-1] = True
-            style = {"marker": marker, "markevery": None if few else lone, "linewidth": 1.2 if few else 0.7}
+            style: dict = {"marker": marker, "markevery": None if few else lone, "linewidth": 1.2 if few else 0.7}
             axes.plot(days, series.values, color=colour, label=plain(series.label), **style)
             if few and series.errors is not None:
                 axes.vlines(
