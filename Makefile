@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # On every core, unlike pip. Some packages ship files that are not meant to compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || true
 
-.PHONY: demo test lint install
+.PHONY: demo test lint stack bench install
 
 demo: .venv/.installed  ## Simulate a few days and process them
 	$(BIN)/polro demo
@@ -18,6 +18,12 @@ lint: .venv/.installed-dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+stack: .venv/.installed-dev  ## Start S3, Prefect and the deployments on this machine, with simulated data
+	$(BIN)/python infra/stack.py
+
+bench: .venv/.installed-dev  ## Measure speed and memory
+	$(BIN)/python -m benchmarks
 
 install: .venv/.installed
 

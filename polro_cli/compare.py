@@ -33,7 +33,7 @@ def compare(
     from polro.store.location import Location
 
     settings = load_settings(options.overrides_from(config, assignments, store=store))
-    jpl = Location(paz_pol, settings.source_endpoint) if paz_pol else None
+    jpl = Location(paz_pol, settings.source_endpoint, role="source") if paz_pol else None
     if jpl and not jpl.exists():
         raise UsageError(f"{jpl.url} does not exist")
     pairs = find_pairs(store_of(settings), days, jpl, settings)

@@ -23,7 +23,10 @@ def inspect(
 
     settings, url = load_settings(options.overrides_from(config, assignments)), normal_url(file)
     in_store = settings.store is not None and url.startswith(f"{settings.store}/")
-    data = read_url(url, settings.store_endpoint if in_store else settings.source_endpoint, MAX_ARCHIVE_BYTES)
+    if in_store:
+        data = read_url(url, settings.store_endpoint, MAX_ARCHIVE_BYTES, role="store")
+    else:
+        data = read_url(url, settings.source_endpoint, MAX_ARCHIVE_BYTES)
     try:
         usable, lines = decode(settings, inspect_file, data, file.strip().rpartition("/")[2], settings)
     except Rejection as rejection:

@@ -10,6 +10,10 @@ from polro.store.entry import Entry, Listing
 
 _PARTIAL = ".polro-partial-"
 _SWEEPS_SURVIVED = 10
+# Python holds the bytes of a name that is not UTF-8 as lone surrogates, which no catalogue or product can store.
+# In keys they stand as characters of a private use plane.
+_TO_KEY = {0xDC00 + byte: 0x10FE00 + byte for byte in range(128, 256)}
+_TO_PATH = {stand_in: surrogate for surrogate, stand_in in _TO_KEY.items()}
 
 
 def _link_if_free(partial: Path, path: Path) -> bool:
@@ -36,6 +40,9 @@ class LocalFolder:
     def __init__(self, root: Path) -> None:
         self.root = root
 
+    def _path(self, key: str) -> Path:
+        return self.root / key.translate(_TO_PATH)
+
     def exists(self) -> bool:
         try:
             os.scandir(self.root).close()
@@ -45,13 +52,13 @@ class LocalFolder:
 
     def list(self, folder: str, recursive: bool) -> Listing:
         listing = Listing([], [])
-        path = self.root / folder
+        path = self._path(folder)
         try:
             items = list(os.scandir(path))
         except FileNotFoundError:
             return listing
         for item in items:
-            key = f"{folder}/{item.name}".lstrip("/")
+            key = f"{folder}/{item.name.translate(_TO_KEY)}".lstrip("/")
             if item.is_dir():
                 if item.is_symlink() and self._leads_back(folder, item.path):
                     continue
@@ -72,21 +79,21 @@ class LocalFolder:
     def _leads_back(self, folder: str, link: str) -> bool:
         """Whether a link points at, or above, a folder that the walk came through."""
         target, steps = Path(link).resolve(), [Path(folder), *Path(folder).parents]
-        return any((self.root / step).resolve().is_relative_to(target) for step in steps)
+        return any(self._path(str(step)).resolve().is_relative_to(target) for step in steps)
 
     def size(self, key: str) -> int:
-        return (self.root / key).stat().st_size
+        return self._path(key).stat().st_size
 
     def read(self, key: str, start: int | None, stop: int | None) -> bytes:
-        with (self.root / key).open("rb") as file:
+        with self._path(key).open("rb") as file:
             file.seek(start or 0)
             return file.read(-1 if stop is None else max(0, stop - (start or 0)))
 
     def write(self, key: str, data: bytes) -> None:
-        self._put(self.root / key, data, os.replace)
+        self._put(self._path(key), data, os.replace)
 
     def create(self, key: str, data: bytes) -> bool:
-        return bool(self._put(self.root / key, data, _link_if_free))
+        return bool(self._put(self._path(key), data, _link_if_free))
 
     def _put(self, path: Path, data: bytes, install: Callable[[Path, Path], bool | None]) -> bool | None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -96,11 +103,11 @@ class LocalFolder:
         return _write_beside(path, data, install)
 
     def delete(self, key: str) -> None:
-        (self.root / key).unlink(missing_ok=True)
+        self._path(key).unlink(missing_ok=True)
 
     def sweep(self, folder: str) -> int:
         removed = 0
-        for path in (self.root / folder).rglob(f"{_PARTIAL}*"):
+        for path in self._path(folder).rglob(f"{_PARTIAL}*"):
             with suppress(FileNotFoundError):  # its writer has just finished
                 path.unlink()
                 removed += 1

@@ -53,3 +53,11 @@ def test_a_stage_is_due_until_it_commits_and_when_its_inputs_change(place):
     assert [entry.key for entry in place.find("out")] == ["out/fresh"]
     changed = {"inputs": [("a", 1, "y"), ("c", 1, "x")], "settings": {"min_snr": 5}}
     assert why_due(manifest, changed) == "inputs: 1 new, 1 changed, 1 removed; settings changed: min_snr"
+
+
+def test_a_name_in_a_legacy_code_page_can_be_read_and_stored(tmp_path):
+    folder = tmp_path / b"a\xf1o".decode(errors="surrogateescape")
+    folder.mkdir()
+    (folder / "file").write_bytes(b"data")
+    place = Location(str(tmp_path))
+    assert place.read(place.find("")[0].key.encode().decode()) == b"data"
