@@ -33,7 +33,7 @@ TELLING = {
     FaultKind.SHIFTED_PATTERN: {"pattern_drift", "scatter_change"},
     FaultKind.PORT_LOSS: {"snr_v"},
     FaultKind.BAD_TRANSMITTER: {"transmitter"},
-    FaultKind.SHIFTED_IMERG: {"detection", "false_alarms"},
+    FaultKind.SHIFTED_IMERG: {"detection", "false_alarms", "rain_agreement"},
     FaultKind.STOPPED_FEED: {"feed"},
 }
 

@@ -18,7 +18,7 @@ INSTRUMENT = "instrument"
 GROUPS = {
     "supply": ("count", "rejections"),
     INSTRUMENT: ("bias_change", "scatter_change", "bump_change", "snr_h", "snr_v"),
-    "rain": ("false_alarms", "detection"),
+    "rain": ("false_alarms", "detection", "rain_agreement"),
 }
 _RAIN_DAYS = 2
 
@@ -76,7 +76,9 @@ def day_metrics(day: DaySample, limits: CheckLimits) -> Iterator[Metric]:
         if snr := centre(day.snr_db[:, index], _FEWEST_FOR_A_TREND):
             yield Metric(f"snr_{port.lower()}", f"SNR at port {port}", "dB re 1 V/V", *snr[:2])
     published = _PUBLISHED_PERCENT.get(limits.check_detection_mm, (None, None))
-    for name, means, paper in zip(GROUPS["rain"], (day.dry_mean_mm, day.rainy_mean_mm), published, strict=True):
+    for name, means, paper in zip(
+        ("false_alarms", "detection"), (day.dry_mean_mm, day.rainy_mean_mm), published, strict=True
+    ):
         hits = detected([means], limits)
         yield from _share(name, int(hits.sum()), len(hits), paper)
     yield from _share("quiet_share", day.quiet, day.dry)

@@ -101,6 +101,23 @@ def shared_variance(place: FloatArray, values: FloatArray, fewest: int) -> Estim
     return Estimate(float(np.mean(ordered[1:] * ordered[:-1])), float(ordered.var() / np.sqrt(count)), count)
 
 
+def _ranks(values: FloatArray) -> FloatArray:
+    _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - ties / 2)[place]
+
+
+def concordance(x: FloatArray, y: FloatArray, fewest: int) -> Estimate | None:
+    """atanh of Spearman's correlation, for values that are mostly zero. `fewest` of x must be above it.
+
+    Fisher's error, 1 / sqrt(n - 3), counts only the pairs that are not both zero.
+    """
+    if np.sum(x > 0) < max(fewest, 4) or not np.ptp(x) > 0:
+        return None
+    count = int(np.sum((x > 0) | (y > 0)))
+    correlation = np.corrcoef(_ranks(x), _ranks(y))[0, 1] if np.ptp(y) > 0 else 0.0
+    return Estimate(float(np.arctanh(np.clip(correlation, -0.99, 0.99))), 1 / np.sqrt(count - 3), count)
+
+
 def angle_of(percent: float) -> float:
     """asin(sqrt(p)). On this scale a share of n events has an error of 1 / (2 sqrt(n)), whatever its size."""
     return float(np.arcsin(np.sqrt(np.clip(percent / 100, 0, 1))))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
-from polro.monitoring.estimates import finite
-from polro.monitoring.judging import judge, share_bounds, too_few
+from polro.monitoring.estimates import Estimate, concordance, finite
+from polro.monitoring.judging import judge, margins, share_bounds, too_few
 from polro.monitoring.results import Check
 from polro.monitoring.samples import DaySample
 from polro.settings.monitoring import CheckLimits
@@ -43,10 +43,36 @@ def _rate(
     return max(checks, key=lambda check: check.state.rank, default=unjudged)
 
 
+def _concordance(days: Sequence[DaySample], limits: CheckLimits) -> Estimate | None:
+    rain = np.concatenate([np.empty(0), *(day.rain_excess_mm_h for day in days)])
+    phase = np.concatenate([np.empty(0), *(day.layer_mean_mm for day in days)])
+    return concordance(rain, np.maximum(phase - limits.check_detection_mm, 0), limits.check_min_events)
+
+
+def _agreement(recent: Sequence[DaySample], baseline: Sequence[DaySample], limits: CheckLimits) -> Check:
+    """Misplaced rain gives both rain without phase and phase without rain. The detection rate sees only the first."""
+    checks, usual = [], _concordance(baseline, limits)
+    for days in range(1, len(recent) + 1):
+        if usual and len(recent[-1].layer_mean_mm) and (own := _concordance(recent[-days:], limits)):
+            expected, span = np.tanh(usual.value), "" if days == 1 else f" of {days} days"
+            warning, failure = usual.value - np.arctanh(
+                np.maximum(expected - np.array(limits.check_agreement_fall), -0.99)
+            )
+            difference = own._replace(error=float(np.hypot(own.error, usual.error)))
+            detail = f"on {own.events} events{span} with rain or a detection; the baseline has {expected:.2f}"
+            bounds = np.tanh(usual.value - np.array(margins(difference, (warning, failure), limits)))
+            checks.append(judge("rain_agreement", np.tanh(own.value), tuple(bounds), -1, detail))
+    unjudged = too_few(
+        "rain_agreement", f"{len(recent[-1].rainy_mean_mm)} events with rain, {len(baseline)} days before"
+    )
+    return max(checks, key=lambda check: check.state.rank, default=unjudged)
+
+
 def rain_checks(recent: Sequence[DaySample], baseline: Sequence[DaySample], limits: CheckLimits) -> list[Check]:
     dry = [day.dry_mean_mm for day in recent], [day.dry_mean_mm for day in baseline]
     rainy = [day.rainy_mean_mm for day in recent], [day.rainy_mean_mm for day in baseline]
     return [
         _rate("false_alarms", *dry, limits.check_false_alarm_ceiling_percent, 1, limits),
         _rate("detection", *rainy, limits.check_detection_floor_percent, -1, limits),
+        _agreement(recent, baseline, limits),
     ]

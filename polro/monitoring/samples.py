@@ -46,6 +46,8 @@ class DaySample(Signals):
     dry: int  # events that are rain-free under both footprints
     quiet: int  # how many of those have a quiet ionosphere
     rainy_mean_mm: FloatArray  # the 0-10 km mean of events in the lowest rain class or above
+    rain_excess_mm_h: FloatArray  # of each event with known rain: what it has above that class's limit
+    layer_mean_mm: FloatArray  # their 0-10 km mean
     # Of the rain-free events, in the order of `mean_mm`:
     dry_mean_mm: FloatArray  # 0 to 10 km
     level_mm: FloatArray  # (events, SCATTER_HEIGHTS_KM)
@@ -110,6 +112,7 @@ def event_fields(columns: Mapping[str, np.ndarray], dphi_mm: FloatArray, classes
     free = classes.rain_free(rain, tb)
     dry = free & classes.rain_free(columns["rain_mean_12km"], columns["tb_min_12km"])
     scored = free & calibrated
+    compared = calibrated & np.isfinite(rain) & np.isfinite(columns["dphi_mean_0_10km"])
     dphi = dphi_mm[scored].astype(float)
     snr = np.transpose([columns["snr_h_mean"], columns["snr_v_mean"]]).astype(float)
     return vars(_signals(HEIGHTS_KM[None], dphi, columns["transition_height"][scored], snr)) | {
@@ -120,6 +123,8 @@ def event_fields(columns: Mapping[str, np.ndarray], dphi_mm: FloatArray, classes
         "dry": int(dry.sum()),
         "quiet": int(np.sum(dry & ~flagged(Quality.ACTIVE_IONOSPHERE))),
         "rainy_mean_mm": columns["dphi_mean_0_10km"][calibrated & (rain > min(classes.above_mm_h))],
+        "rain_excess_mm_h": np.maximum(rain[compared] - min(classes.above_mm_h), 0),
+        "layer_mean_mm": columns["dphi_mean_0_10km"][compared],
         "dry_mean_mm": _mean(dphi, HEIGHTS_KM[None] <= MEAN_BELOW_KM),
         "level_mm": dphi[:, np.searchsorted(HEIGHTS_KM, SCATTER_HEIGHTS_KM)],
         "azimuth_deg": columns["arrival_azimuth"][scored],

@@ -19,7 +19,7 @@ from polro.store.location import Location
 from polro.store.manifests import digest_of, read_manifest
 from polro.workers import WorkerLost, shared_workers
 
-_ALGORITHM = 1  # raise it when a change alters the samples
+_ALGORITHM = 2  # raise it when a change alters the samples
 
 
 class UnreadableDay(PolroError):

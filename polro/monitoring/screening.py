@@ -33,7 +33,7 @@ from polro.workers import shared_workers
 
 T = TypeVar("T")
 
-ALGORITHM = 1  # raise it when a change to the checks alters their results
+ALGORITHM = 2  # raise it when a change to the checks alters their results
 
 
 def limits_digest(settings: Settings) -> str:

@@ -12,6 +12,7 @@ class Wording(NamedTuple):
 _ACCEPT = "if the change is to stay, run `polro accept` with its first day."
 _NOISE = "Treat weak signals with care, and look for a noisy receiver or a pattern that no longer fits."
 _FETCH = "Fetch the missing or damaged granules and run the day again; until then those events have no rain class."
+_RAIN = "If bias and scatter are sound, distrust the rain: check IMERG's grid and time with `polro inspect`."
 _PORT = f"Ask the provider about the port's antenna, cable and amplifier; {_ACCEPT}"
 
 WORDING = {
@@ -52,9 +53,8 @@ WORDING = {
     "false_alarms": Wording(
         "False alarms without rain", "%", "If bias and scatter are sound, check the place and time of IMERG and IR."
     ),
-    "detection": Wording(
-        "Detection of rain", "%", "Check IMERG's grid, time and version with `polro inspect`; distrust the rain values."
-    ),
+    "detection": Wording("Detection of rain", "%", _RAIN),
+    "rain_agreement": Wording("Correlation of phase and rain", "", _RAIN),
     "pattern_age": Wording(
         "Age of the pattern", "days", "Refresh the pattern and reprocess; see whether days are being kept out of it."
     ),

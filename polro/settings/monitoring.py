@@ -54,6 +54,7 @@ class CheckLimits(BaseModel):
     check_rain_points: Rising = setting(
         (10.0, 20.0), "Fall of the percentage detected, or rise of that of false alarms"
     )
+    check_agreement_fall: Rising = setting((0.15, 0.3), "Fall of the rank correlation of phase and rain")
     check_detection_floor_percent: float = setting(40.0, "A lower baseline of detections counts as this", ge=0, le=100)
     check_false_alarm_ceiling_percent: float = setting(
         15.0, "A higher baseline of false alarms counts as this", ge=0, le=100

@@ -14,6 +14,7 @@ LIMITS = Settings()
 def made_up_day(seed, events=200, **changes):
     """A change is a value, or a function of the sound day."""
     rng, dry, rainy = np.random.default_rng(seed), events * 7 // 20, events // 5
+    rain = np.r_[np.random.default_rng([seed, 1]).exponential(1.0, rainy), np.zeros(dry)]
     day = DaySample(
         mean_mm=rng.normal(0, (0.35, 0.2, 0.1), (dry, 3)),
         variance_mm2=np.array([0.3, 0.1, 0.03]) * rng.lognormal(0, 0.5, (dry, 3)),
@@ -35,6 +36,8 @@ def made_up_day(seed, events=200, **changes):
         level_mm=rng.normal(0, (1.0, 0.8, 0.4), (dry, 3)),
         azimuth_deg=rng.uniform(-55, 55, dry),
         faraday_deg=rng.normal(3, 6, dry),
+        rain_excess_mm_h=rain,
+        layer_mean_mm=1.5 * rain + np.random.default_rng([seed, 2]).normal(0, 0.3, len(rain)),
         transmitter=tuple(f"G{i % 10 + 1:02d}" for i in range(dry)),
     )
     return replace(day, **{name: new(day) if callable(new) else new for name, new in changes.items()})

@@ -23,6 +23,12 @@ def _share_above(values, share):
     return np.where(np.arange(len(values)) < share * len(values), 2.0, 0.0)
 
 
+def _misplaced(values, count):
+    """The first are rainy and the last are dry."""
+    order = np.arange(len(values))
+    return values[np.where((order < count) | (order >= len(values) - count), order[::-1], order)]
+
+
 # For each check, the changes to a sound day that make its fault, of a size from 0 to 1.
 FAULTS = {
     "count": lambda x: {"time_unix_s": np.zeros(int(200 * (1 - x)))},
@@ -42,6 +48,7 @@ FAULTS = {
     "transmitter": lambda x: {"mean_mm": lambda d: d.mean_mm + x * (np.array(d.transmitter) == "G07")[:, None]},
     "false_alarms": lambda x: {"dry_mean_mm": lambda d: _share_above(d.dry_mean_mm, 0.6 * x)},
     "detection": lambda x: {"rainy_mean_mm": lambda d: _share_above(d.rainy_mean_mm, 0.7 * (1 - x))},
+    "rain_agreement": lambda x: {"layer_mean_mm": lambda d: _misplaced(d.layer_mean_mm, int(40 * x))},
     "pattern_age": lambda x: {"pattern_age_days": 200 * x},
     "pattern_coverage": lambda x: {"with_pattern": int(200 * (1 - x))},
     "pattern_drift": lambda x: {"mean_mm": lambda d: d.mean_mm + 1.5 * x * np.sin(d.azimuth_deg / 8)[:, None]},
@@ -134,6 +141,12 @@ def test_a_lasting_fault_never_joins_the_baseline():
 def test_the_trimmed_mean_is_scipys(seed, count):
     values = np.random.default_rng(seed).standard_t(3, count)
     assert estimates.centre(np.append(values, np.nan), 5).value == pytest.approx(stats.trim_mean(values, 0.1))
+
+
+@given(st.integers(0, 10**6))
+def test_the_rank_correlation_is_scipys(seed):
+    x, y = np.maximum(np.random.default_rng(seed).normal(size=(2, 80)), 0)
+    assert np.tanh(estimates.concordance(x, y, 5).value) == pytest.approx(stats.spearmanr(x, y).statistic)
 
 
 @pytest.mark.parametrize(
