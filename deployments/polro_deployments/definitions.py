@@ -1,5 +1,6 @@
 """What `polro serve` registers with the Prefect server."""
 
+import sys
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -65,6 +66,16 @@ def deployment_of(flow: Flow[..., Any], settings: Settings) -> RunnerDeployment:
         version=__version__,
         entrypoint_type=EntrypointType.MODULE_PATH,  # a file's path would not survive an upgrade or a move
     )
+
+
+async def settle_schedule(client: PrefectClient, settings: Settings) -> None:
+    """Registering neither removes a schedule nor switches one on."""
+    deployment = await client.read_deployment_by_name(f"{daily.name}/{daily.name}")
+    for entry in deployment.schedules:
+        if settings.daily_cron == "off":
+            await client.delete_deployment_schedule(deployment.id, entry.id)
+        elif not entry.active:
+            print("polro: warning: the daily schedule is switched off in the Prefect UI", file=sys.stderr)
 
 
 def crash_silent_runs(silence: timedelta = _SILENCE) -> AutomationCore:

@@ -48,6 +48,7 @@ async def _serve(parent: TextIO) -> None:
         crash_silent_runs,
         deployment_of,
         register_automation,
+        settle_schedule,
     )
 
     settings = load_settings()
@@ -61,8 +62,7 @@ async def _serve(parent: TextIO) -> None:
                 await runner.aadd_deployment(deployment_of(flow, settings))
         async with get_client() as client:
             await register_automation(client, crash_silent_runs())
-            if any(not entry.active for entry in (await client.read_deployment_by_name("daily/daily")).schedules):
-                print("polro: warning: the daily schedule is switched off in the Prefect UI", file=sys.stderr)
+            await settle_schedule(client, settings)
     except HTTPStatusError as error:
         hint = ": check PREFECT_API_AUTH_STRING" if error.response.status_code in (401, 403) else ""
         raise PolroError(f"the Prefect server refused the deployments ({error.response.status_code}){hint}") from None

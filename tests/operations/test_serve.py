@@ -33,14 +33,17 @@ BROWSER_FLAGS = [
 
 
 class Service:
-    def __init__(self, folder, *flags):
+    def __init__(self, folder, *flags, **variables):
         self.folder, self.store = folder, folder / "store"
         own = {name: value for name, value in os.environ.items() if name not in ("PREFECT_API_URL", "PREFECT_HOME")}
         command = [SCRIPTS / "polro", "serve", "--source", "source", "--store", "store", *flags, *as_flags(SETTINGS)]
         far_from_utc = {"TZ": "Pacific/Kiritimati"}
+        self.client = httpx.Client(timeout=PATIENCE_S, trust_env=False, headers={"connection": "close"})
         self.log = folder / "serve.log"
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(command, cwd=folder, env=own | far_from_utc, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                command, cwd=folder, env=own | far_from_utc | variables, stdout=log, stderr=log
+            )
 
     def __enter__(self):
         try:
@@ -53,6 +56,7 @@ class Service:
     def __exit__(self, *_):
         self.process.kill()
         self.process.wait()
+        self.client.close()
 
     def _address(self):
         assert self.process.poll() is None, self.log.read_text()
@@ -60,7 +64,7 @@ class Service:
 
     def call(self, path, body=None, method=None):
         method = method or ("GET" if body is None else "POST")
-        answer = httpx.request(method, f"{self.address}/api/{path}", json=body, timeout=PATIENCE_S, trust_env=False)
+        answer = self.client.request(method, f"{self.address}/api/{path}", json=body)
         assert answer.is_success, answer.text
         return answer.content and answer.json()
 
@@ -122,7 +126,7 @@ def test_it_listens_on_loopback_and_every_field_of_every_form_is_described(servi
 
 def test_other_web_pages_cannot_call_it(service):
     def health(**headers):
-        return httpx.get(f"{service.address}/api/health", headers=headers, timeout=PATIENCE_S, trust_env=False)
+        return service.client.get(f"{service.address}/api/health", headers=headers)
 
     assert "access-control-allow-origin" not in health(origin="http://pages.example").headers
     assert health(host="pages.example").status_code == 400
@@ -234,4 +238,9 @@ def test_backfills_do_not_hold_up_the_daily_run_and_it_stops_and_starts_again_cl
         assert not daily["paused"]
         assert [(entry["schedule"]["cron"], entry["active"]) for entry in daily["schedules"]] == [("0 6 * * *", False)]
         assert "the daily schedule is switched off" in again.log.read_text()  # by the fixture, and so it stays
+
+        with Service(service.folder, "--set", "daily_cron=off", PREFECT_API_URL=f"{again.address}/api") as worker:
+            assert worker.address == again.address
+            assert len(psutil.Process(worker.process.pid).children()) == 1  # a runner, and no server
+            assert again.deployment("daily")["schedules"] == []
         again.stop_and_find_no_orphan(signal.SIGKILL)
