@@ -3,17 +3,50 @@
 import io
 import os
 import pickle
+import select
 import signal
+import socket
 import sys
 import threading
 import traceback
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
+from importlib import import_module
 from typing import Any
 
 from polro.errors import PolroError
 
 _BLOCK_BYTES = 1 << 16  # HDF5 reads its metadata in many small pieces, which lie close together
+
+
+class Channel:
+    """Messages over a socket. multiprocessing's Connection allocates a large message anew for each piece of it."""
+
+    def __init__(self, end: socket.socket) -> None:
+        self.end = end
+
+    def send_bytes(self, data: bytes) -> None:
+        self.end.sendall(len(data).to_bytes(8, "big"))
+        self.end.sendall(data)
+
+    def send(self, message: Any) -> None:
+        self.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+
+    def _take(self, size: int) -> bytes:
+        pieces = []
+        while size:
+            if not (piece := self.end.recv(size, socket.MSG_WAITALL)):
+                raise EOFError
+            pieces.append(piece)
+            size -= len(piece)
+        return b"".join(pieces)
+
+    def receive_bytes(self) -> bytes:
+        return self._take(int.from_bytes(self._take(8), "big"))
+
+    def has_message(self, wait_s: float | None) -> bool:
+        waiting = select.poll()
+        waiting.register(self.end, select.POLLIN)
+        return bool(waiting.poll(None if wait_s is None else min(1e3 * wait_s, 2**31 - 1)))
 
 
 @dataclass(frozen=True)
@@ -25,7 +58,7 @@ class RangeFile:
 
 
 class _RangeReader(io.RawIOBase):
-    def __init__(self, connection: Connection, file: RangeFile) -> None:
+    def __init__(self, connection: Channel, file: RangeFile) -> None:
         self._connection = connection
         self._file = file
         self._position = 0
@@ -72,8 +105,7 @@ class _RangeReader(io.RawIOBase):
 
     def _fetch(self, start: int, stop: int) -> bytes:
         self._connection.send(("read", self._file.index, start, stop))
-        data: bytes = self._connection.recv()
-        return data
+        return self._connection.receive_bytes()
 
 
 def _exit_with_parent() -> None:
@@ -92,12 +124,17 @@ def _portable(error: Exception) -> Exception:
     return error
 
 
+def preload(*modules: str) -> None:
+    for module in modules:
+        import_module(module)
+
+
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    connection = Connection(int(sys.argv[1]))
+    connection = Channel(socket.socket(fileno=int(sys.argv[1])))
     while True:
-        request = connection.recv_bytes()
+        request = connection.receive_bytes()
         try:
             function, arguments = pickle.loads(request)
             connection.send(("started",))

@@ -7,6 +7,7 @@ say which call killed a worker, it re-imports the user's main script, and Dask's
 
 import atexit
 import os
+import pickle
 import queue
 import socket
 import subprocess
@@ -16,17 +17,19 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from multiprocessing.connection import Connection
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from polro.errors import PolroError
-from polro.worker_process import RangeFile
+from polro.worker_process import Channel, RangeFile, preload
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _START_LIMIT_S = 300.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# By default glibc hands each large buffer back to the kernel, and faulting the next one in costs as much as filling it.
+_KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 29)}
 
 
 class WorkerLost(PolroError):
@@ -52,14 +55,14 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | _ONE_THREAD,
+                env=_KEEP_MEMORY | os.environ | _ONE_THREAD,
             )
-        self.connection = Connection(ours.detach())
+        self.connection = Channel(ours)
 
     def exchange(self, function: Callable[..., Any], arguments: tuple[Any, ...], limit_s: float | None) -> Any:
         """The worker's last message about a call. Only its own time counts: not its imports, nor our fetching."""
         sent = [RangeFile(i, value.size) if isinstance(value, LazyFile) else value for i, value in enumerate(arguments)]
-        self._send((function, sent))
+        self._send(pickle.dumps((function, sent), pickle.HIGHEST_PROTOCOL))
         message, left_s = self._receive(_START_LIMIT_S, _START_LIMIT_S), limit_s
         while message[0] not in ("result", "error"):
             if message[0] == "read":
@@ -71,17 +74,17 @@ class _Worker:
                 left_s -= time.monotonic() - began
         return message
 
-    def _send(self, message: Any) -> None:
+    def _send(self, data: bytes) -> None:
         try:
-            self.connection.send(message)
+            self.connection.send_bytes(data)
         except OSError:
             raise self._died() from None
 
     def _receive(self, wait_s: float | None, limit_s: float | None) -> Any:
         try:
-            if (wait_s is not None and wait_s <= 0) or not self.connection.poll(wait_s):
+            if (wait_s is not None and wait_s <= 0) or not self.connection.has_message(wait_s):
                 raise WorkerLost(f"the worker process gave no answer within {limit_s:g} s")
-            return self.connection.recv()
+            return pickle.loads(self.connection.receive_bytes())
         except (EOFError, OSError):
             raise self._died() from None
 
@@ -92,7 +95,7 @@ class _Worker:
     def stop(self) -> None:
         self.process.kill()
         self.process.communicate()
-        self.connection.close()
+        self.connection.end.close()
 
 
 class Workers:
@@ -127,6 +130,16 @@ class Workers:
     def each(self, job: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """Run a job that reads, calls a worker and writes, on enough threads to keep the workers busy."""
         return in_threads(job, items, 2 * self.size)
+
+    def warm_up(self, *modules: str) -> None:
+        """Start the processes and their imports now, in the background, while the caller has its own to do."""
+
+        def load() -> None:
+            with suppress(Exception):  # the first real call meets the same fault, and reports it
+                self.call(preload, *modules)
+
+        for _ in range(self.size):
+            threading.Thread(target=load, daemon=True).start()
 
     def close(self) -> None:
         """Stop the idle processes. The pool starts new ones if it is used again."""

@@ -15,6 +15,7 @@ from polro.planning.references import References, load_references
 from polro.settings import Settings
 from polro.store.location import Location
 from polro.store.versioning import NoStore
+from polro.workers import shared_workers
 from polro_cli.text import say
 
 
@@ -37,6 +38,13 @@ def checked_setup(overrides: Mapping[str, Any], *, from_source: bool, dry_run: b
             raise
         store = missing.store
     return Setup(settings, references, store, warnings)
+
+
+def warm_up(settings: Settings) -> None:
+    """Importing Prefect keeps one core busy for seconds. The workers can use the others meanwhile."""
+    if not settings.dask_scheduler:
+        stages = ("ingest", "colocate", "ionosphere", "publish")
+        shared_workers(settings.workers).warm_up(*(f"polro.processing.{stage}" for stage in stages))
 
 
 def print_plan(setup: Setup, plan: Plan, imposed: Mapping[str, str], notes: Mapping[date, str]) -> None:

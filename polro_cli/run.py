@@ -31,13 +31,14 @@ def run(
         raise UsageError("the dry run of --repair is polro verify")
 
     from polro.planning.plan import plan_days
-    from polro_cli.preflight import checked_setup, print_plan
+    from polro_cli.preflight import checked_setup, print_plan, warm_up
     from polro_cli.session import prefect_session, summarised
 
     setup = checked_setup(overrides, from_source=True, dry_run=dry_run)
     if dry_run:
         print_plan(setup, plan_days(setup.settings, setup.references, setup.store, days, save=False), {}, {})
         return
+    warm_up(setup.settings)
     parameters = {"start": days[0], "end": days[-1], "overrides": overrides, "repair": repair}
     with summarised() as outcomes, prefect_session() as session:
         outcomes.append(session.run("backfill", "backfill", **parameters))

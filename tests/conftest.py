@@ -97,11 +97,17 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def run(prefect_server):
-    """Run the main flow in this process: run(source, store, days=DAYS, **settings)."""
+    """Run the main flow in this process: run(source, store, days=DAYS, **settings).
+
+    The report's figures take longer than the rest of a small run, so they are drawn only on request.
+    """
     from polro_flows.backfill import backfill
 
-    def run_flow(source, store, days=DAYS, **overrides):
-        return backfill(days[0], days[-1], overrides={"source": str(source), "store": str(store), **overrides})
+    def run_flow(source, store, days=DAYS, figures=False, **overrides):
+        with pytest.MonkeyPatch.context() as patch:
+            if not figures:
+                patch.setattr("polro.report.page._draw", lambda *_: {})
+            return backfill(days[0], days[-1], overrides={"source": str(source), "store": str(store), **overrides})
 
     return run_flow
 
@@ -110,7 +116,7 @@ def run(prefect_server):
 def store(archive, run, tmp_path_factory):
     """The archive, processed with default settings. Do not change it: `own_store` is a copy."""
     folder = tmp_path_factory.mktemp("store")
-    run(archive, folder)
+    run(archive, folder, figures=True)
     return folder
 
 

@@ -30,10 +30,10 @@ def read_atmprf(data: bytes) -> Atmosphere:
         return atmosphere_of(file)
 
 
-def read_start_gps_s(data: bytes) -> float | None:
-    """The start of the occultation in GPS seconds, for `read_polphs`."""
+def read_timed_atmprf(data: bytes) -> tuple[Atmosphere, float | None]:
+    """With the start of the occultation in GPS seconds, for `read_polphs`."""
     with open_netcdf(data) as file:
-        return file.number("start_time")
+        return atmosphere_of(file), file.number("start_time")
 
 
 def atmosphere_of(file: NetcdfFile) -> Atmosphere:

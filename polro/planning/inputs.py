@@ -1,5 +1,6 @@
 """The input files of each day, from their names where possible and from their content where not."""
 
+import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
@@ -25,6 +26,7 @@ from polro.store.manifests import digest_of
 from polro.version import __version__
 
 _ONE_DAY = timedelta(days=1)
+_DAY_FOLDER = re.compile(r"\d{4}[./]\d{3}$")
 _SPILL_S = 2 * FRAME_S  # an occultation that starts before midnight can need the next day's first frames
 
 
@@ -142,15 +144,20 @@ def _days_served(frame_unix_s: int, spill: bool = True) -> set[date]:
 
 def _before_holes(files: list[GranuleFile], days: Collection[date]) -> list[GranuleFile]:
     """Files with no successor. One that joins several half hours is often named for its first, so these are opened."""
-    frames: dict[str, set[int]] = defaultdict(set)
+
+    def series(file: GranuleFile) -> tuple[str, str]:
+        """Another folder may hold another region, so its files are no successors."""
+        return file.run, _DAY_FOLDER.sub("", file.entry.key.rpartition("/")[0])
+
+    frames: dict[tuple[str, str], set[int]] = defaultdict(set)
     for file in files:
-        frames[file.run].update(file.frames_unix_s)
+        frames[series(file)].update(file.frames_unix_s)
     starts = {day_start_unix_s(day) + shift for day in days for shift in (-DAY_S, 0)}
     return [
         file
         for file in files
         if not file.refusal
-        and (following := file.frames_unix_s[-1] + FRAME_S) not in frames[file.run]
+        and (following := file.frames_unix_s[-1] + FRAME_S) not in frames[series(file)]
         and following // DAY_S * DAY_S in starts
     ]
 

@@ -12,7 +12,6 @@ from polro.calibration.slips import JUMP_CYCLES, has_signal, largest_step_mm, re
 from polro.calibration.track import sample_weight, zero_level_mm
 from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
-from polro.formats.atmprf import read_atmprf, read_start_gps_s
 from polro.formats.polphs import read_polphs
 from polro.geometry.antenna import arrival, measured_direction, nominal_direction
 from polro.geometry.footprint import footprint
@@ -202,10 +201,6 @@ def make_event(
         provider_dphi_mm=np.array(provider, dtype=np.float32).reshape(-1, len(HEIGHTS_KM)),
     )
     return event, series
-
-
-def read_profile(data: bytes) -> tuple[Atmosphere, float | None]:
-    return read_atmprf(data), read_start_gps_s(data)
 
 
 def ingest_file(data: bytes, key: str, companions: Companions, settings: Settings) -> tuple[Event, Series]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from polro.errors import Reason, Rejection
+from polro.formats.atmprf import read_timed_atmprf
 from polro.formats.cdaac_names import CdaacName, find_stamp
 from polro.formats.leoatt import read_leoatt
 from polro.formats.records import encode_records
@@ -15,7 +16,7 @@ from polro.planning.inputs import DayInputs
 from polro.planning.places import attitude_of, source_of
 from polro.processing.colocate import PRODUCT_OF, request_for
 from polro.processing.events import Event, Rejected, Series
-from polro.processing.ingest import Companions, ingest_file, read_profile
+from polro.processing.ingest import Companions, ingest_file
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
@@ -79,7 +80,7 @@ def _ingest_one(
 ) -> tuple[tuple[Event, Series] | None, list[Rejected]]:
     rejected: list[Rejected] = []
     profile, model = (
-        _newest_usable(files[kind], lambda file: decode(settings, read_profile, file.read()), rejected)
+        _newest_usable(files[kind], lambda file: decode(settings, read_timed_atmprf, file.read()), rejected)
         for kind in ("atmPrf", "model")
     )
     companions = Companions(

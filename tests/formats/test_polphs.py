@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from polro.errors import Reason, Rejection
-from polro.formats.atmprf import read_start_gps_s
+from polro.formats.atmprf import read_timed_atmprf
 from polro.formats.describe_occultation import describe
 from polro.formats.hints import Hints
 from polro.formats.polphs import read_polphs
@@ -260,7 +260,7 @@ def test_the_start_of_the_atmprf_file_settles_the_time_scale(ahead_s, expected):
     file, companion = clean(), profile()
     companion.attributes["start_time"] = forms.start_gps_s(file) + 0.4
     file.set_calendar(START + timedelta(seconds=ahead_s))
-    assert_same(read_polphs(file.encode(), NAME, Hints(), read_start_gps_s(companion.encode())), expected)
+    assert_same(read_polphs(file.encode(), NAME, Hints(), read_timed_atmprf(companion.encode())[1]), expected)
 
 
 @pytest.mark.parametrize(("year", "leap_s"), [(2007, 14), (2016, 17), (2031, 18)])
