@@ -56,14 +56,10 @@ def s3(bench: Bench) -> Iterator[str]:
 
 
 def workers(bench: Bench) -> Iterator[str]:
-    cases = {"one full-sized day": (bench.full_day(1), 1), "five days on small grids": (five_days(bench), 5)}
+    cases = {"one full-sized day": (bench.full_day(1), 1), "three days on small grids": (five_days(bench), 3)}
     for name, (source, days) in cases.items():
         one, two = (bench.run(source, bench.scratch("workers"), days, "--workers", count).seconds for count in (1, 2))
         yield f"{name}: one worker {one:.1f} s, two {two:.1f} s ({one / two:.2f} times)"
-
-
-def crowded_day(bench: Bench) -> Path:
-    return bench.archive("crowded", Scenario(events_per_day=2000))
 
 
 def five_days(bench: Bench) -> Path:
@@ -71,7 +67,7 @@ def five_days(bench: Bench) -> Path:
 
 
 def tenfold(bench: Bench) -> Iterator[str]:
-    sources = five_days(bench), crowded_day(bench)
+    sources = five_days(bench), bench.archive("crowded", Scenario(events_per_day=2000))
     few, many = (bench.run(source, bench.scratch("tenfold"), watch_memory=True) for source in sources)
     yield f"200 occultations {few.seconds:.1f} s, 2000 {many.seconds:.1f} s ({many.seconds / few.seconds:.1f} times)"
     yield f"  peak with 2000: command {many.main_peak_mb:.0f} MB, worker {many.worker_peak_mb:.0f} MB"

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.day import crowded_day, five_days
+from benchmarks.day import five_days
 from benchmarks.harness import FIRST_DAY, Bench, days_from_first, polro
 from polro.formats.records import decode_records, encode_records
 from polro.planning.rules import PREPARATION
@@ -63,14 +63,17 @@ def _grow(store: Location, days: list[date]) -> None:
 
 
 def reprocess(bench: Bench) -> Iterator[str]:
-    source, store = crowded_day(bench), bench.scratch("reprocess")
-    bench.run(source, store, 1, "--set", "pattern_method=binned")
+    """The days are published with the binned pattern, and then reprocessed with a new spline."""
+    store = bench.scratch("reprocess")
+    bench.run(five_days(bench), store, len(_REAL), "--set", "pattern_method=binned")
     polro("refresh-pattern", "--store", store)
-    span = "--store", store, "--start", FIRST_DAY, "--end", FIRST_DAY
-    whole, idle = polro("reprocess", *span).seconds, polro("reprocess", *span).seconds
-    count = len(list(store.glob("products/occultations/*/*/*.nc")))
-    yield f"{count} occultations with L1 and L2: {whole:.1f} s, or {count / whole:.0f} a second"
-    yield f"  less the {idle:.1f} s of a command with nothing to do: {count / (whole - idle):.0f} a second"
+    one, four = (
+        polro("reprocess", "--store", store, "--start", days[0], "--end", days[-1]).seconds
+        for days in (_REAL[:1], _REAL[1:])
+    )
+    each = len(list(store.glob("products/occultations/*/*/*.nc"))) // len(_REAL)
+    yield f"{each} events with L1 and L2: {one:.1f} s; {4 * each}: {four:.1f} s, or {4 * each / four:.0f} a second"
+    yield f"  each further day adds {(four - one) / 3:.2f} s: {3 * each / (four - one):.0f} a second"
 
 
 def mission(bench: Bench) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The worker's side of polro.workers."""
 
+import gc
 import io
 import os
 import pickle
@@ -127,6 +128,7 @@ def _portable(error: Exception) -> Exception:
 def preload(*modules: str) -> None:
     for module in modules:
         import_module(module)
+    gc.freeze()
 
 
 def serve() -> None:

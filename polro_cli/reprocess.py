@@ -25,7 +25,7 @@ def reprocess(
     overrides = options.overrides_from(config, assignments, store=store, workers=workers)
 
     from polro.planning.plan import imposed_models, plan_from_store
-    from polro_cli.preflight import checked_setup, print_plan
+    from polro_cli.preflight import checked_setup, print_plan, warm_up
     from polro_cli.session import prefect_session, summarised
 
     setup = checked_setup(overrides, from_source=False, dry_run=dry_run)
@@ -33,6 +33,7 @@ def reprocess(
     if dry_run:
         print_plan(setup, plan_from_store(setup.store, days), imposed, {})
         return
+    warm_up(setup.settings)
     parameters = {"start": days[0], "end": days[-1], "pattern": pattern, "overrides": overrides}
     with summarised() as outcomes, prefect_session() as session:
         outcomes.append(session.run("reprocess", "reprocess", **parameters))

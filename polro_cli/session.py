@@ -1,5 +1,6 @@
 """Running a flow from a command: on the server that PREFECT_API_URL names, or on a temporary one."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -51,7 +52,13 @@ class Session:
         from importlib import import_module
 
         self.display.show("Starting Prefect")
-        function = getattr(import_module(f"polro_flows.{module}"), flow)
+        # The imports make a million objects that live to the end. Searching them for garbage costs a second.
+        gc.disable()
+        try:
+            function = getattr(import_module(f"polro_flows.{module}"), flow)
+        finally:
+            gc.freeze()
+            gc.enable()
         self._wait_until_ready()
         try:
             return function(**parameters)

@@ -11,6 +11,7 @@ from polro.monitoring.results import Status, read_status
 from polro.planning.places import store_of
 from polro_flows.chain import job_for
 from polro_tasks.monitor import check_days, screen_days
+from polro_tasks.report import update_report
 
 
 @flow(name="monitor", persist_result=False)
@@ -33,5 +34,9 @@ def monitor(
     with job.claiming("pattern") as held:
         screen_days(held, days)
     with job.claiming("monitoring") as held:
-        live = not days and (status := read_status(held.store)) is not None and status.as_of_unix_s is not None
-        return check_days(held, days, time.time() if live else None)
+        live = (
+            not days and (last_status := read_status(held.store)) is not None and last_status.as_of_unix_s is not None
+        )
+        status = check_days(held, days, time.time() if live else None)
+        update_report(held)
+        return status
