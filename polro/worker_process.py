@@ -126,9 +126,14 @@ def _portable(error: Exception) -> Exception:
 
 
 def preload(*modules: str) -> None:
-    for module in modules:
-        import_module(module)
-    gc.freeze()
+    """What imports make lives to the end, so the collector need never search it."""
+    gc.disable()
+    try:
+        for module in modules:
+            import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def serve() -> None:

@@ -43,8 +43,9 @@ def checked_setup(overrides: Mapping[str, Any], *, from_source: bool, dry_run: b
 def warm_up(settings: Settings) -> None:
     """Importing Prefect keeps one core busy for seconds. The workers can use the others meanwhile."""
     if not settings.dask_scheduler:
-        stages = ("ingest", "colocate", "ionosphere", "publish")
-        shared_workers(settings.workers).warm_up(*(f"polro.processing.{stage}" for stage in stages))
+        stages = (f"polro.processing.{stage}" for stage in ("ingest", "colocate", "ionosphere", "publish"))
+        # pyarrow imports pandas at its first conversion.
+        shared_workers(settings.workers).warm_up(*stages, "pandas", "polro.report.figures.panel")
 
 
 def print_plan(setup: Setup, plan: Plan, imposed: Mapping[str, str], notes: Mapping[date, str]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -70,7 +70,7 @@ def _svg(panel: Panel, size_in: tuple[float, float], simulated: bool) -> bytes:
 
 def render(panels: Sequence[Panel], simulated: bool) -> dict[str, bytes]:
     """SVG by name; the wide forms are NAME-wide. It alters global settings meanwhile, so only workers call it."""
-    with matplotlib.rc_context(matplotlib.rcParamsDefault | _SETTINGS):
+    with matplotlib.style.context(["default", _SETTINGS]):
         drawn = {panel.name: _svg(panel, (_NARROW_IN[0], panel.height_in), simulated) for panel in panels}
         return drawn | {f"{panel.name}-wide": _svg(panel, _WIDE_IN, simulated) for panel in panels if panel.wide}
 
