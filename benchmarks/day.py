@@ -1,23 +1,28 @@
 """A full-sized day against the baseline and the floor, on disk and on S3, and how the cost scales."""
 
+import statistics
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import baseline, floor
-from benchmarks.harness import Bench, polro
+from benchmarks.harness import Bench, polro, upload
 from polro.simulation.scenario import Scenario
 from polro.store.location import Location
-from polro.workers import in_threads
 from tests.s3_proxy import S3Proxy
 
 _BASELINE_STRIDE = 10  # its cost is the same for each occultation, so a tenth of them stands for the day
 
 
+def _median_s(bench: Bench, source: Path, store: Path, days: int = 1, *flags: object) -> float:
+    """Of three runs, each into an empty store. The last one's store stays."""
+    return statistics.median(bench.run(source, bench.scratch(store.name), days, *flags).seconds for _ in range(3))
+
+
 def day(bench: Bench) -> Iterator[str]:
     for tiles in (1, 16):
         source, store = bench.full_day(tiles), bench.scratch("day")
-        ours = bench.run(source, store).seconds
+        ours = _median_s(bench, source, store)
         least = floor.measure(source, store, bench.scratch("floor"))
         paths, output = sorted(source.glob("paz/*/polPhs*")), bench.scratch("baseline")
         baseline.process(paths[1], source, output)  # its imports and first calls are not counted
@@ -34,11 +39,9 @@ def day(bench: Bench) -> Iterator[str]:
 
 
 def s3(bench: Bench) -> Iterator[str]:
-    disk = Location(str(bench.full_day(16)))
-    entries = disk.find("")
     with bench.s3() as server, S3Proxy(server.endpoint) as proxy:
         bucket = Location("s3://bench/source", server.endpoint)
-        list(in_threads(lambda entry: bucket.write(entry.key, disk.read(entry.key)), entries, 2))
+        entries = upload(bench.full_day(16), bucket)
         timings = [
             bench.run(
                 bucket.url, f"s3://bench/{name}", 1, *(f"--set={side}_endpoint={url}" for side in ("source", "store"))
@@ -56,18 +59,14 @@ def s3(bench: Bench) -> Iterator[str]:
 
 
 def workers(bench: Bench) -> Iterator[str]:
-    cases = {"one full-sized day": (bench.full_day(1), 1), "three days on small grids": (five_days(bench), 3)}
+    cases = {"one full-sized day": (bench.full_day(1), 1), "five days on small grids": (bench.small_days(5), 5)}
     for name, (source, days) in cases.items():
-        one, two = (bench.run(source, bench.scratch("workers"), days, "--workers", count).seconds for count in (1, 2))
+        one, two = (_median_s(bench, source, bench.scratch("workers"), days, "--workers", count) for count in (1, 2))
         yield f"{name}: one worker {one:.1f} s, two {two:.1f} s ({one / two:.2f} times)"
 
 
-def five_days(bench: Bench) -> Path:
-    return bench.archive("five-days", Scenario(events_per_day=200), 5)
-
-
 def tenfold(bench: Bench) -> Iterator[str]:
-    sources = five_days(bench), bench.archive("crowded", Scenario(events_per_day=2000))
+    sources = bench.small_days(1), bench.archive("crowded", Scenario(events_per_day=2000))
     few, many = (bench.run(source, bench.scratch("tenfold"), watch_memory=True) for source in sources)
     yield f"200 occultations {few.seconds:.1f} s, 2000 {many.seconds:.1f} s ({many.seconds / few.seconds:.1f} times)"
     yield f"  peak with 2000: command {many.main_peak_mb:.0f} MB, worker {many.worker_peak_mb:.0f} MB"
@@ -76,10 +75,12 @@ def tenfold(bench: Bench) -> Iterator[str]:
 def memory(bench: Bench) -> Iterator[str]:
     full = bench.run(bench.full_day(1), bench.scratch("memory"), watch_memory=True)
     yield f"A full-sized day: worker {full.worker_peak_mb:.0f} MB, command {full.main_peak_mb:.0f} MB"
-    source = bench.archive("month", Scenario(events_per_day=50), 30)
     for days in (3, 30):
-        peak = bench.run(source, bench.scratch("memory"), days, watch_memory=True)
-        yield f"{days} days of 50, small grids: worker {peak.worker_peak_mb:.0f} MB, command {peak.main_peak_mb:.0f} MB"
+        peak = bench.run(bench.small_days(days), bench.scratch("memory"), days, watch_memory=True)
+        yield (
+            f"{days} days on small grids, in {peak.seconds:.0f} s: "
+            f"worker {peak.worker_peak_mb:.0f} MB, command {peak.main_peak_mb:.0f} MB"
+        )
 
 
 def start_up(_: Bench) -> Iterator[str]:

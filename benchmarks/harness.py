@@ -16,6 +16,9 @@ import psutil
 
 from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
+from polro.store.entry import Entry
+from polro.store.location import Location
+from polro.workers import in_threads
 from polro_deployments.s3_server import S3Server
 from polro_deployments.server import temporary_server
 
@@ -57,6 +60,13 @@ def polro(*arguments: object, watch_memory: bool = False) -> Timing:
     return Timing(seconds, max(peaks.values(), default=0.0), main_peak, output)
 
 
+def upload(folder: Path, bucket: Location) -> list[Entry]:
+    disk = Location(str(folder))
+    entries = disk.find("")
+    list(in_threads(lambda entry: bucket.write(entry.key, disk.read(entry.key)), entries, 2))
+    return entries
+
+
 class Bench:
     """Archives are kept in the folder between runs. Stores are always new."""
 
@@ -75,6 +85,10 @@ class Bench:
             if path.is_file():
                 path.read_bytes()
         return source
+
+    def small_days(self, days: int) -> Path:
+        """At least so many days of 200 occultations, with IMERG and IR on coarse grids."""
+        return self.archive("small", Scenario(events_per_day=200), days)
 
     def scratch(self, name: str) -> Path:
         place = self.folder / "scratch" / name

@@ -9,16 +9,17 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.day import five_days
-from benchmarks.harness import FIRST_DAY, Bench, days_from_first, polro
+from benchmarks.harness import FIRST_DAY, Bench, days_from_first, polro, upload
 from polro.formats.records import decode_records, encode_records
 from polro.planning.rules import PREPARATION
 from polro.processing.events import FamilySums
+from polro.simulation.scenario import Scenario
 from polro.store import keys
 from polro.store.location import Location
 from polro.store.pending import Marker
@@ -32,7 +33,10 @@ _EARLIER = [FIRST_DAY - timedelta(days=back) for back in range(1, DAYS - len(_RE
 
 def _redated_catalog(data: bytes, new: date) -> bytes:
     table, sink = pq.read_table(io.BytesIO(data)), io.BytesIO()
-    pq.write_table(table.set_column(0, "day", pa.array([new] * len(table))), sink)
+    lon = np.random.default_rng(new.toordinal()).uniform(-180, 180, len(table))  # so that the map has distinct points
+    for name, values in (("day", [new] * len(table)), ("lon", lon)):
+        table = table.set_column(table.schema.get_field_index(name), name, pa.array(values))
+    pq.write_table(table, sink)
     return sink.getvalue()
 
 
@@ -64,24 +68,33 @@ def _grow(store: Location, days: list[date]) -> None:
 
 def reprocess(bench: Bench) -> Iterator[str]:
     """The days are published with the binned pattern, and then reprocessed with a new spline."""
-    store = bench.scratch("reprocess")
-    bench.run(five_days(bench), store, len(_REAL), "--set", "pattern_method=binned")
-    polro("refresh-pattern", "--store", store)
-    one, four = (
-        polro("reprocess", "--store", store, "--start", days[0], "--end", days[-1]).seconds
-        for days in (_REAL[:1], _REAL[1:])
-    )
-    each = len(list(store.glob("products/occultations/*/*/*.nc"))) // len(_REAL)
-    yield f"{each} events with L1 and L2: {one:.1f} s; {4 * each}: {four:.1f} s, or {4 * each / four:.0f} a second"
-    yield f"  each further day adds {(four - one) / 3:.2f} s: {3 * each / (four - one):.0f} a second"
+
+    def prepared(days: int) -> Path:
+        store = bench.scratch("reprocess")
+        bench.run(bench.small_days(days), store, days, "--set", "pattern_method=binned")
+        polro("refresh-pattern", "--store", store)
+        return store
+
+    def timed(store: Location, days: int, *flags: str) -> str:
+        before = set(store.find("products/occultations"))
+        span = "--start", FIRST_DAY, "--end", days_from_first(days)[-1]
+        seconds = polro("reprocess", "--store", store.url, *span, *flags).seconds
+        written = len(set(store.find("products/occultations")) - before)
+        return f"{written:,} occultations with L1 and L2 in {seconds:.1f} s, or {written / seconds:.0f} a second"
+
+    yield f"30 days on disk: {timed(Location(str(prepared(30))), 30)}"
+    with bench.s3() as server:
+        bucket = Location("s3://bench/store", server.endpoint)
+        upload(prepared(10), bucket)
+        yield f"10 days in S3, on the same cores: {timed(bucket, 10, f'--set=store_endpoint={server.endpoint}')}"
 
 
 def mission(bench: Bench) -> Iterator[str]:
     folder = bench.scratch("mission")
-    bench.run(five_days(bench), folder, len(_REAL))
+    bench.run(bench.small_days(len(_REAL)), folder, len(_REAL))
     store = Location(str(folder))
     _grow(store, _EARLIER[:-1])
-    first = bench.run(five_days(bench), folder, len(_REAL)).seconds
+    first = bench.run(bench.small_days(len(_REAL)), folder, len(_REAL)).seconds
     yield f"Screening, fitting, checking and reporting {DAYS - 1} days that are all new: {first:.0f} s"
     _grow(store, _EARLIER[-1:])
     refresh = polro("refresh-pattern", "--store", folder, watch_memory=True)
@@ -90,14 +103,17 @@ def mission(bench: Bench) -> Iterator[str]:
     page = bench.scratch("page") / "report.html"
     seconds = polro("report", "--store", folder, "--start", _EARLIER[-1], "--end", _REAL[-1], "--output", page).seconds
     yield f"Report over {DAYS} days: {seconds:.1f} s, {page.stat().st_size / 1e6:.1f} MB"
+    table = page.with_name("rain.csv")
+    seconds = polro("search", "--store", folder, "--min-rain", 1, "--output", table).seconds
+    yield f"Search of every day for rain from 1 mm/h: {seconds:.1f} s, {len(table.read_text().splitlines()) - 1:,} rows"
 
 
 def idle(bench: Bench) -> Iterator[str]:
     """The worst case: every old day has Late IMERG only, and waits for a Final that never comes."""
-    disk = Location(str(five_days(bench)))
+    five_days = bench.archive("five-days", Scenario(events_per_day=200), len(_REAL))
     with bench.s3() as server, S3Proxy(server.endpoint) as proxy:
         source, store = (Location(f"s3://bench/{name}", server.endpoint) for name in ("source", "store"))
-        list(in_threads(lambda entry: source.write(entry.key, disk.read(entry.key)), disk.find(""), 4))
+        upload(five_days, source)
 
         def daily(endpoint: str) -> float:
             flags = [f"--set={name}" for name in (f"source_endpoint={endpoint}", f"store_endpoint={endpoint}")]

@@ -1,7 +1,7 @@
 """A store that a release wrote opens whole in every later one.
 
-Each archive under released/ is a small store of simulated data, as that format's first release left it. Never change one.
-When the format number rises, add an archive for the new format beside the others.
+Each archive under released/ is a small store of simulated data, as that format's first release left it.
+Never change one. When the format number rises, add an archive for the new format beside the others.
 """
 
 import tarfile
