@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from prefect import Task
+from prefect.utilities.annotations import quote
 
 from polro.planning.places import store_of
 from polro.planning.references import load_references
@@ -53,11 +54,15 @@ class Plan:
         return self.folder / f"seed-{self.seed}-events-{self.events_per_day}" / run / str(day)
 
 
+def _plain_call(task: Task, *arguments: object, **named: object) -> object:
+    return task.fn(*(one.unquote() if isinstance(one, quote) else one for one in arguments), **named)
+
+
 @contextmanager
 def in_this_process() -> Iterator[None]:
     """Tasks as plain calls, without a server or workers, and with empty per-occultation files: no check reads them."""
     with (
-        patch.object(Task, "__call__", lambda task, *arguments, **named: task.fn(*arguments, **named)),
+        patch.object(Task, "__call__", _plain_call),
         patch.object(Workers, "call", lambda _, function, *arguments, limit_s=None: function(*arguments)),
         patch.object(Workers, "each", lambda _, job, items: map(job, items)),
         patch("polro.processing.publish.occultation_product", lambda *_: b""),

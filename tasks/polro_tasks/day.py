@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from prefect.runtime import task_run
 from prefect.states import State
+from prefect.utilities.annotations import quote
 
 from polro.errors import PolroError, StorageError
 from polro.planning.inputs import DayInputs, Discovery, discover
@@ -30,7 +31,14 @@ from polro_tasks.pattern import pattern_sums
 from polro_tasks.publish import publish
 from polro_tasks.stage import Job, stage_task
 
+T = TypeVar("T")
+
 _CLOCKS_AGREE_S = 60.0
+
+
+def _unsearched(argument: T) -> T:
+    """Prefect searches a task's arguments for futures. A day's manifests name a thousand files, and hold none."""
+    return cast(T, quote(argument))
 
 
 def _may_pass(task: Any, run: Any, state: State) -> bool:
@@ -66,9 +74,9 @@ def prepare_day(job: Job, inputs: DayInputs) -> None:
                 continue
             match stage:
                 case "ingest":
-                    done[stage] = ingest(job, inputs, uses)
+                    done[stage] = ingest(job, inputs, _unsearched(uses))
                 case "rain" | "infrared":
-                    done[stage] = colocate(job, stage, inputs, done["ingest"], uses)
+                    done[stage] = colocate(job, stage, inputs, _unsearched(done["ingest"]), _unsearched(uses))
                 case "ionosphere":
                     done[stage] = ionosphere(job, day, uses)
                 case "sums":
@@ -89,7 +97,7 @@ def finish_day(
             uses = publish_uses(day, done, newest, imposed, job.settings, job.references)
             if due := why_due(done.get("publish"), uses):
                 job.store.write(own, b"")
-                done["publish"] = publish(job, day, done, uses)
+                done["publish"] = publish(job, day, _unsearched(done), uses)
             record_awaited(job.store, day, done["publish"])
             outcome = DayOutcome.of(day, "published" if due else "unchanged", done["publish"])
         for key in (*settles, own):
