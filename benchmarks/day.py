@@ -3,7 +3,6 @@
 import statistics
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from benchmarks import baseline, floor
 from benchmarks.harness import Bench, polro, upload
@@ -14,15 +13,10 @@ from tests.s3_proxy import S3Proxy
 _BASELINE_STRIDE = 10  # its cost is the same for each occultation, so a tenth of them stands for the day
 
 
-def _median_s(bench: Bench, source: Path, store: Path, days: int = 1, *flags: object) -> float:
-    """Of three runs, each into an empty store. The last one's store stays."""
-    return statistics.median(bench.run(source, bench.scratch(store.name), days, *flags).seconds for _ in range(3))
-
-
 def day(bench: Bench) -> Iterator[str]:
     for tiles in (1, 16):
         source, store = bench.full_day(tiles), bench.scratch("day")
-        ours = _median_s(bench, source, store)
+        ours = statistics.median(bench.run(source, bench.scratch("day")).seconds for _ in range(3))
         least = floor.measure(source, store, bench.scratch("floor"))
         paths, output = sorted(source.glob("paz/*/polPhs*")), bench.scratch("baseline")
         baseline.process(paths[1], source, output)  # its imports and first calls are not counted
@@ -61,7 +55,9 @@ def s3(bench: Bench) -> Iterator[str]:
 def workers(bench: Bench) -> Iterator[str]:
     cases = {"one full-sized day": (bench.full_day(1), 1), "five days on small grids": (bench.small_days(5), 5)}
     for name, (source, days) in cases.items():
-        one, two = (_median_s(bench, source, bench.scratch("workers"), days, "--workers", count) for count in (1, 2))
+        # In turns, so that a slow minute of the machine does not fall on one side.
+        runs = [bench.run(source, bench.scratch("workers"), days, "--workers", count).seconds for count in (1, 2) * 3]
+        one, two = statistics.median(runs[::2]), statistics.median(runs[1::2])
         yield f"{name}: one worker {one:.1f} s, two {two:.1f} s ({one / two:.2f} times)"
 
 

@@ -1,5 +1,6 @@
 """`polro refresh-pattern`."""
 
+from polro.plurals import counted
 from polro_cli import options
 from polro_cli.text import say
 
@@ -28,6 +29,7 @@ def refresh_pattern(
     elif not (training := training_days(setup.store, setup.settings)):
         say("Dry run: no fit would be made, because there are no rain-free, quiet events.")
     elif why := why_due(read_manifest(setup.store, "pattern", None), pattern_uses(training, setup.settings)):
-        say(f"Dry run: a fit would be made to {len(training)} days from {min(training)} to {max(training)} ({why}).")
+        days = f"{counted(len(training), 'day')} from {min(training)} to {max(training)}"
+        say(f"Dry run: a fit would be made to {days} ({why}).")
     else:
         say("Dry run: no fit would be made, because there are no new events.")

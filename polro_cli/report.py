@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from polro.dates import days_between, parse_day
+from polro.plurals import counted
 from polro_cli import options
 from polro_cli.text import say
 
@@ -34,4 +35,4 @@ def report(
     write, location = output_writer(output, (".html", ".htm"), settings), store_of(settings)
     sources = list_sources(location, first, last)
     write(make_page(location, sources, shared_workers(settings.workers)))
-    say(f"Wrote {output}, on {len(sources.catalogs)} days")
+    say(f"Wrote {output}, on {counted(len(sources.catalogs), 'day')}")

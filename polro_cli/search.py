@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from polro.errors import UsageError
+from polro.plurals import counted
 from polro_cli import options
 from polro_cli.text import printable, say
 
@@ -69,4 +70,4 @@ def search(
     export = selection_csv if output.strip().lower().endswith(".csv") else selection_netcdf
     content, count = export(store_of(settings), criteria)
     write(content)
-    say(f"Wrote {output}, with {count:,} profiles")
+    say(f"Wrote {output}, with {counted(count, 'profile')}")

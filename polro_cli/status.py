@@ -8,6 +8,7 @@ import typer
 from polro.dates import days_between, parse_day
 from polro.errors import UsageError
 from polro.formats.cdaac_names import find_stamp
+from polro.plurals import counted
 from polro_cli import options
 from polro_cli.text import say
 
@@ -66,4 +67,4 @@ def status(
             say(f"Rejected {row.file}: {row.reason}: {row.detail}")
     else:
         counts = ", ".join(f"{count} {name}" for name, count in Counter(state.state for state in states).most_common())
-        say(f"{len(days)} days: {counts}" if days else "The store has no days yet.")
+        say(f"{counted(len(days), 'day')}: {counts}" if days else "The store has no days yet.")

@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from polro.dates import days_between, parse_day
+from polro.plurals import counted
 from polro_cli import options
 from polro_cli.text import say
 
@@ -68,7 +69,8 @@ def verify(
     for fault in shared:
         say(f"{fault.stage:<10}  {fault.key} {fault.what}")
 
-    say(f"Checked {files} files of {len(days)} days: {'damaged' if damaged or shared else 'sound'}.")
+    state = "damaged" if damaged or shared else "sound"
+    say(f"Checked {counted(files, 'file')} of {counted(len(days), 'day')}: {state}.")
     if not (damaged or shared):
         return
     if patterns:

@@ -7,12 +7,13 @@ import numpy as np
 from polro.calibration.profile import HEIGHTS_KM
 from polro.comparison.difference import Difference
 from polro.formats.csv_table import csv_bytes
+from polro.plurals import counted
 
 _SHOWN_KM = (30, 20, 15, 12, 10, 8, 6, 5, 4, 3, 2, 1)
 
 
 def text_table(name: str, result: Difference) -> Iterator[str]:
-    yield f"polro minus {name}, over {result.occultations} occultations"
+    yield f"polro minus {name}, over {counted(result.occultations, 'occultation')}"
     yield "  height km   count   mean mm    std mm    rms mm"
     for level in np.searchsorted(HEIGHTS_KM, _SHOWN_KM):
         figures = (values[level] for values in (result.moments.mean_mm, result.moments.deviation_mm, result.rms_mm))

@@ -12,6 +12,7 @@ from polro.monitoring.estimates import against_baseline, centre
 from polro.monitoring.judging import Pair, judge_estimate, most_pressing, too_few
 from polro.monitoring.results import Check
 from polro.monitoring.samples import LAYERS_KM, Signals
+from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
 _LEAST_VARIANCE_MM2 = 1e-12
@@ -28,7 +29,7 @@ def scatter_tolerances(limits: CheckLimits) -> Pair:
 
 
 def _unjudged(name: str, today: FloatArray, baseline: Sequence[object]) -> Check:
-    return too_few(name, f"{np.isfinite(today).sum()} events, and a baseline of {len(baseline)} days")
+    return too_few(name, f"{np.isfinite(today).sum()} events, and a baseline of {counted(len(baseline), 'day')}")
 
 
 def _offset(name: str, where: str, today: FloatArray, baseline: list[FloatArray], limits: CheckLimits) -> Check:

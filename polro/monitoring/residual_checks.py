@@ -10,6 +10,7 @@ from polro.monitoring.instrument_checks import layer_name, scatter_tolerances
 from polro.monitoring.judging import Pair, judge_estimate, most_pressing, too_few
 from polro.monitoring.results import Check
 from polro.monitoring.samples import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
+from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
 _ZERO = (0.0, 0.0)
@@ -90,7 +91,7 @@ def transmitter(days: Sequence[DaySample], limits: CheckLimits) -> Check:
             _ZERO,
             limits.check_transmitter_mm,
             limits,
-            f"{name} from 2 to 10 km, on {len(group)} events of {len(days)} days",
+            f"{name} from 2 to 10 km, on {len(group)} events of {counted(len(days), 'day')}",
         )
         for name, group in groups.items()
     )
@@ -103,5 +104,5 @@ def faraday_trend(days: Sequence[DaySample], limits: CheckLimits) -> Check:
         values = np.clip(values, -reach, reach)
     if (estimate := slope(tens, values, limits.check_min_events)) is None:
         return _unjudged("faraday_trend", values)
-    detail = f"from 2 to 10 km, on {estimate.events} events of {len(days)} days"
+    detail = f"from 2 to 10 km, on {estimate.events} events of {counted(len(days), 'day')}"
     return judge_estimate("faraday_trend", estimate, _ZERO, limits.check_faraday_mm, limits, detail)

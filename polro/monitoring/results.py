@@ -35,6 +35,10 @@ class State(StrEnum):
         return self in (State.WARNING, State.FAILURE)
 
 
+def _four_digits(value: float) -> str:
+    return f"{value:.4g}" if abs(value) < 1000 else f"{value:.0f}"
+
+
 @dataclass(frozen=True)
 class Check:
     name: str
@@ -51,7 +55,8 @@ class Check:
         """Such as `0.52 mm (limit 0.25)`."""
         if self.value is None:
             return "no value"
-        return f"{self.value:.4g} {self.unit}".strip() + ("" if self.limit is None else f" (limit {self.limit:.4g})")
+        limit = "" if self.limit is None else f" (limit {_four_digits(self.limit)})"
+        return f"{_four_digits(self.value)} {self.unit}".strip() + limit
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from polro.monitoring.estimates import robust_deviation
 from polro.monitoring.judging import judge, share_bounds, too_few, verdict
 from polro.monitoring.results import Check, State
 from polro.monitoring.samples import DaySample
+from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
 HOUR_S = 3600.0
@@ -88,7 +89,7 @@ def pattern_age(day: DaySample, limits: CheckLimits) -> Check:
 
 def quiet_share(days: Sequence[DaySample], limits: CheckLimits) -> Check:
     dry, quiet = sum(day.dry for day in days), sum(day.quiet for day in days)
-    detail = f"{quiet} of {dry} events of {len(days)} days"
+    detail = f"{quiet} of {dry} events of {counted(len(days), 'day')}"
     if dry < limits.check_min_events:
         return too_few("quiet_share", detail)
     return judge("quiet_share", 100 * quiet / dry, limits.check_quiet_percent, -1, detail)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from polro.planning.outcome import DayOutcome, RunOutcome
+from polro.plurals import counted
 
 _MOST_LISTED = 20
 
@@ -34,7 +35,7 @@ def summary_lines(outcome: RunOutcome) -> list[tuple[str, str]]:
     rejected = sorted(outcome.rejected, key=lambda rejection: rejection.reason in ("superseded", "unpaired"))
     reasons = ", ".join(f"{count} {reason}" for reason, count in outcome.reasons.most_common())
     lines = [
-        ("Found", f"{outcome.found} occultations from {outcome.days[0].day} to {outcome.days[-1].day}"),
+        ("Found", f"{counted(outcome.found, 'occultation')} from {outcome.days[0].day} to {outcome.days[-1].day}"),
         ("Published", str(outcome.published)),
         ("Rejected", f"{len(rejected)} ({reasons})" if rejected else "0"),
         *(("", f"{item.file}: {item.reason}: {item.detail}") for item in rejected[:_MOST_LISTED]),

@@ -6,6 +6,7 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.formats.reflections.table import Observations
+from polro.plurals import counted
 from polro.products.reflectometry import table_file
 from polro.reflectometry.bias import correct_winds
 from polro.reflectometry.options import Options
@@ -26,7 +27,7 @@ class TableOutcome:
     @property
     def summary(self) -> str:
         unknown = self.rows - self.corrected - self.bad
-        text = f"{self.rows} rows: {self.corrected} corrected, {unknown} with unknown rain, {self.bad} bad"
+        text = f"{counted(self.rows, 'row')}: {self.corrected} corrected, {unknown} with unknown rain, {self.bad} bad"
         if self.largest_bias_m_s is None:
             return text
         return (

@@ -14,6 +14,7 @@ from polro.observations import Attitude
 from polro.planning.decoding import decode
 from polro.planning.inputs import DayInputs
 from polro.planning.places import attitude_of, source_of
+from polro.plurals import counted
 from polro.processing.colocate import PRODUCT_OF, request_for
 from polro.processing.events import Event, Rejected, Series
 from polro.processing.ingest import Companions, ingest_file
@@ -143,5 +144,5 @@ def ingest(job: Job, inputs: DayInputs, uses: Uses) -> Manifest:
     if batch:
         flush()
     writer.write(keys.work(day, "events"), encode_records(events))
-    report(f"{day} ingest: {len(events)} occultations, {len(rejected)} files rejected")
+    report(f"{day} ingest: {counted(len(events), 'occultation')}, {counted(len(rejected), 'file')} rejected")
     return writer.commit(_summary(events, rejected), folders=(keys.series_folder(day),))

@@ -7,6 +7,7 @@ from datetime import date
 from polro.formats.records import decode_records
 from polro.planning.publishing import statistics_uses
 from polro.planning.rules import COLOCATED, Manifests, dated
+from polro.plurals import counted
 from polro.processing.events import Rejected, Surroundings
 from polro.processing.publish import Publication, awaits, day_files, publish_batch
 from polro.processing.rain_model import training_digests
@@ -56,7 +57,7 @@ def publish(job: Job, day: date, upstream: Manifests, uses: Uses) -> Manifest:
         "awaiting": Counter(f"{field}:{run}" for around in events for field, run in awaits(around).items()),
         "simulated": any(row["simulated"] for row in rows),
     }
-    report(f"{day} publish: {len(rows)} profiles")
+    report(f"{day} publish: {counted(len(rows), 'profile')}")
     own = keys.daily_product(day), keys.validation_sums(day)
     return writer.commit(summary, folders=(keys.occultation_folder(day),), files=own)
 
@@ -83,4 +84,4 @@ def update_statistics(job: Job) -> None:
     for name, data in files.items():
         writer.write(f"{keys.VALIDATION}/{name}", data)
     writer.commit({"days": len(entries), "rain_training": training}, files=tuple(last.outputs) if last else ())
-    report(f"validation statistics: {len(entries)} days")
+    report(f"validation statistics: {counted(len(entries), 'day')}")

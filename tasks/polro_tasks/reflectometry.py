@@ -7,6 +7,7 @@ from polro.formats.reflections.table import read_observations
 from polro.planning.decoding import decode
 from polro.planning.point_rain import rain_at
 from polro.planning.wind_table import TablePlaces
+from polro.plurals import counted
 from polro.processing.wind_table import TableOutcome, corrected_table
 from polro.reflectometry.options import Options
 from polro.settings import Settings
@@ -22,7 +23,7 @@ def correct_table(places: TablePlaces, options: Options, settings: Settings) -> 
         table = decode(settings, read_observations, data, places.table, options.wind_model)
     except Rejection as rejection:
         raise UsageError(f"{places.table}: {rejection}") from None
-    report(f"read {table.good.size} rows")
+    report(f"read {counted(table.good.size, 'row')}")
 
     times = np.where(table.good, table.values["time"], np.nan)
     rain = rain_at(places.imerg, times, table.values["lat"], table.values["lon"], settings)

@@ -1,5 +1,6 @@
 """Keep the store's report current."""
 
+from polro.plurals import counted
 from polro.report.gather import list_sources
 from polro.report.page import INDEX_KEY, make_page
 from polro.store.manifests import StageWriter, read_manifest, why_due
@@ -22,5 +23,5 @@ def update_report(job: Job) -> str | None:
         writer.begin()
         writer.write(INDEX_KEY, page)
         writer.commit({})
-        report(f"report: {len(sources.catalogs)} days")
+        report(f"report: {counted(len(sources.catalogs), 'day')}")
     return store.url_of(INDEX_KEY)

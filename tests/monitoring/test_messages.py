@@ -41,3 +41,7 @@ def test_only_a_new_state_or_a_further_failure_is_news():
     assert news == [False, True, False, False, True, False, False, True]
     subject, body = as_one(told.unsent)
     assert subject == "polro quality: ok" and body.count("up to 2019-06-01") == 3
+
+
+def test_a_large_reading_has_no_exponent():
+    assert verdict("feed", State.FAILURE, 61150.0, 48.0, "").reading == "61150 h (limit 48)"

@@ -29,7 +29,7 @@ def test_a_refresh_publishes_only_what_is_new_and_no_worse_and_says_why(places):
     assert refresh_pattern(places) == [f"kept {only}: there are no new events"]
     assert "no fit would be made" in ask(places, "refresh-pattern", "--dry-run")[1]
     one_day = places | {"pattern_window_days": 1}
-    assert "1 days from 2019-06-02 to 2019-06-02" in ask(one_day, "refresh-pattern", "--dry-run")[1]
+    assert "1 day from 2019-06-02 to 2019-06-02" in ask(one_day, "refresh-pattern", "--dry-run")[1]
     assert "too few; 30 are needed" in refresh_pattern(one_day | {"pattern_min_events": 30})[0]
     assert "worse than" in refresh_pattern(places | {"pattern_knot_deg": "0.5,0.1", "pattern_reach_deg": "0,0"})[0]
     assert patterns(places["store"]) == [only]
