@@ -1,6 +1,6 @@
 """Every speed and memory benchmark: `python -m benchmarks [NAME ...]`, from the checkout, on Linux.
 
-All inputs are simulated. They take about 6 GB, and are kept between runs.
+All inputs are simulated. They take 5 GB, and are kept between runs.
 """
 
 import argparse
