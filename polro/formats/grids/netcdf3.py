@@ -144,10 +144,10 @@ class _Header:
 
     def _padded_bytes(self, size: int) -> bytes:
         start, self.position = self.position, self.position + _padded(size)
+        if self.position > self._source.size:
+            raise Rejection(Reason.UNREADABLE, "it is cut short within its header, or the header is damaged")
+        limits.refuse_above(limits.MAX_HEADER_BYTES, self.position, "bytes of header")
         if self.position > len(self._read):
-            if self.position > self._source.size:
-                raise Rejection(Reason.UNREADABLE, "it is cut short within its header, or the header is damaged")
-            limits.refuse_above(limits.MAX_HEADER_BYTES, self.position, "bytes of header")
             self._read += self._source.read_range(len(self._read), max(self.position - len(self._read), 16_384))
         return bytes(self._read[start : start + size])
 
