@@ -1,6 +1,5 @@
 """Running a flow from a command: on the server that PREFECT_API_URL names, or on a temporary one."""
 
-import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +8,7 @@ from urllib.parse import urlsplit
 
 from polro.errors import PolroError
 from polro.planning.outcome import DaysFailed, RunOutcome
+from polro.worker_process import preload
 from polro_cli.terminal import ProgressDisplay, print_summary, progress_display
 from polro_deployments.server import NO_TELEMETRY, temporary_server
 
@@ -52,13 +52,8 @@ class Session:
         from importlib import import_module
 
         self.display.show("Starting Prefect")
-        # The imports make a million objects that live to the end. Searching them for garbage costs a second.
-        gc.disable()
-        try:
-            function = getattr(import_module(f"polro_flows.{module}"), flow)
-        finally:
-            gc.freeze()
-            gc.enable()
+        preload(f"polro_flows.{module}")
+        function = getattr(import_module(f"polro_flows.{module}"), flow)
         self._wait_until_ready()
         try:
             return function(**parameters)
