@@ -87,7 +87,7 @@ class Bench:
         return source
 
     def small_days(self, days: int) -> Path:
-        """At least so many days of 200 occultations, with IMERG and IR on coarse grids."""
+        """At least so many days of 200 occultations, with IMERG and IR only near the footprints."""
         return self.archive("small", Scenario(events_per_day=200), days)
 
     def scratch(self, name: str) -> Path:

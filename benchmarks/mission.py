@@ -110,7 +110,7 @@ def mission(bench: Bench) -> Iterator[str]:
 
 def idle(bench: Bench) -> Iterator[str]:
     """The worst case: every old day has Late IMERG only, and waits for a Final that never comes."""
-    five_days = bench.archive("five-days", Scenario(events_per_day=200), len(_REAL))
+    five_days = bench.archive("five-days", Scenario(events_per_day=200), len(_REAL))  # small_days may hold more
     with bench.s3() as server, S3Proxy(server.endpoint) as proxy:
         source, store = (Location(f"s3://bench/{name}", server.endpoint) for name in ("source", "store"))
         upload(five_days, source)
