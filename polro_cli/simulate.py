@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from polro.dates import days_between
-from polro.simulation.scenario import IMERG_RUNS, FaultKind, Scenario, parse_fault
+from polro.simulation.scenario import IMERG_RUNS, FaultKind, Scenario, Trait, parse_fault
 
 
 def simulate(
@@ -17,6 +17,10 @@ def simulate(
     fault: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME:DAY[:LAST]", help=f"A fault to inject; may be repeated. {', '.join(FaultKind)}."),
+    ] = None,
+    trait: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help=f"A trait of a real signal; may be repeated. all, {', '.join(Trait)}."),
     ] = None,
     imerg_run: Annotated[str, typer.Option(help=f"One of {', '.join(IMERG_RUNS)}.")] = Scenario.imerg_run,
     full_size: Annotated[
@@ -31,6 +35,7 @@ def simulate(
         imerg_run=imerg_run.lower(),
         faults=tuple(parse_fault(text) for text in fault or ()),
         full_size=full_size,
+        traits=tuple(trait or ()),
     )
 
     from rich.console import Console

@@ -10,7 +10,7 @@ from polro.simulation.events import simulate_events
 from polro.simulation.granules import day_granules
 from polro.simulation.occultation_files import atmprf_file, polphs_file
 from polro.simulation.scenario import FaultKind, Scenario
-from polro.simulation.truth import Truth, dphi_csv, events_csv, truth_of
+from polro.simulation.truth import Truth, air_csv, dphi_csv, events_csv, truth_of
 from polro.store.location import Location
 from polro.workers import Workers, shared_workers
 
@@ -30,7 +30,10 @@ def _occultation_files(scenario: Scenario, day: date, part: slice, truths: list[
                 yield atmprf_file(event)
 
 
-def _truth_files(day: date, truths: list[Truth]) -> Files:
+def _truth_files(scenario: Scenario, day: date, truths: list[Truth]) -> Files:
+    if scenario.traits:
+        for name in ("refractivity", "impact_height", "bending_angle"):
+            yield f"truth/{day:%Y%m%d}_{name}.csv", air_csv(truths, name)
     yield f"truth/{day:%Y%m%d}.csv", events_csv(truths)
     yield f"truth/{day:%Y%m%d}_dphi.csv", dphi_csv(truths)
 
@@ -40,7 +43,7 @@ def simulate_day(scenario: Scenario, day: date) -> Files:
     truths: list[Truth] = []
     yield from _occultation_files(scenario, day, slice(None), truths)
     yield from day_granules(scenario, day, past_midnight=True)
-    yield from _truth_files(day, truths)
+    yield from _truth_files(scenario, day, truths)
 
 
 def _write(location: Location, files: Files) -> None:
@@ -75,6 +78,8 @@ def _run(scenario: Scenario, job: _Job, url: str, endpoint: str | None) -> list[
 def _claim(location: Location, scenario: Scenario) -> None:
     """Simulated granules have the names of real ones, so they must never land in somebody's archive."""
     ours = f"seed {scenario.seed} and {scenario.events_per_day} events a day"
+    if scenario.traits:
+        ours += f" (traits: {', '.join(sorted(scenario.trait_set))})"
     mark = location.read_if_present(_MARK_KEY)
     if mark is None:
         for folder in ("paz", "imerg", "mergir"):
@@ -114,7 +119,7 @@ def simulate_archive(
     for done, (job, result) in enumerate(zip(jobs, results, strict=True), start=1):
         truths += result
         if job.part is None:
-            _write(location, _truth_files(job.day, truths))
+            _write(location, _truth_files(scenario, job.day, truths))
             truths = []
         report(done, len(jobs))
     return scenario.events_per_day * sum(FaultKind.STOPPED_FEED not in scenario.faults_on(day) for day in wanted)

@@ -52,6 +52,11 @@ class ExponentialAtmosphere:
             integral = integral + leading * (1 + 3 / (8 * z)) * scale_km
         return angle, slope, integral
 
+    def profile(self, height_km: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Refractivity, impact parameter and bending at tangent heights."""
+        impact_km = self.impact_km(height_km)
+        return 1e6 * np.expm1(self.log_index(impact_km)[0]), impact_km, self.bending(impact_km)[0]
+
 
 def draw_atmosphere(rng: np.random.Generator, lat_deg: float, radius_km: float) -> ExponentialAtmosphere:
     """About 310 N at the ground near the poles and 370 in the tropics, 90 at 10 km and 4 at 30 km."""

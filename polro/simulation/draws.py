@@ -4,6 +4,8 @@ import zlib
 
 import numpy as np
 
+EventKey = tuple[int, float, int]  # the seed, and the start and PRN of an event
+
 
 def stream(seed: int, *purpose: object) -> np.random.Generator:
     return np.random.default_rng([seed, *(zlib.crc32(str(part).encode()) for part in purpose)])

@@ -13,7 +13,7 @@ from polro.geometry.legs import RayLegs
 from polro.physics.faraday import faraday_rotation_rad
 from polro.simulation.draws import stream
 from polro.simulation.orbits import settings_on
-from polro.simulation.scenario import FaultKind, Scenario
+from polro.simulation.scenario import FaultKind, Scenario, Trait
 from polro.simulation.track import REFERENCE_HEIGHT_KM, Samples, Track, trace
 from polro.simulation.weather import HIGHEST_CLOUD_KM, weather_of
 
@@ -38,6 +38,7 @@ class Event:
     rotation_after_rad: FloatArray  # at L1, from there to the receiver
     transition_s: float  # from closed to open loop
     has_atmprf: bool
+    traits: frozenset[Trait] = frozenset()
 
     @property
     def occultation_id(self) -> str:
@@ -70,9 +71,10 @@ def _rotations_rad(tracks: list[Track], f107_sfu: float) -> tuple[FloatArray, Fl
 def simulate_events(scenario: Scenario, day: date, part: slice = slice(None)) -> Iterator[Event]:
     """The occultations that start on a UTC day, or a part of them, in order of time."""
     seed, faults, f107_sfu = scenario.seed, scenario.faults_on(day), solar_flux_on(day, None).f107_sfu
-    settings = settings_on(seed, day, scenario.events_per_day)[part]
+    traits = scenario.trait_set
+    settings = settings_on(seed, day, scenario.events_per_day, Trait.ECCENTRIC in traits)[part]
     for first in range(0, len(settings), _BATCH):
-        tracks = [trace(seed, setting) for setting in settings[first : first + _BATCH]]
+        tracks = [trace(seed, setting, traits) for setting in settings[first : first + _BATCH]]
         for track, before_rad, after_rad in zip(tracks, *_rotations_rad(tracks, f107_sfu), strict=True):
             samples, ray_time_s = track.samples(), track.time_at_s(_faraday_heights_km(track))
             lat_deg, lon_deg = track.reference_place_deg()
@@ -88,5 +90,6 @@ def simulate_events(scenario: Scenario, day: date, part: slice = slice(None)) ->
                 rotation_before_rad=np.interp(samples.time_s, ray_time_s, before_rad),
                 rotation_after_rad=np.interp(samples.time_s, ray_time_s, after_rad),
                 transition_s=float(samples.time_s[np.argmax(samples.height_km < rng.uniform(7, 9))]),
-                has_atmprf=bool(rng.random() < 0.75),
+                has_atmprf=bool(rng.random() < 0.75) and Trait.NO_HEIGHTS not in traits,
+                traits=traits,
             )

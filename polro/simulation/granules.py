@@ -23,7 +23,7 @@ from polro.simulation.grids import (
 )
 from polro.simulation.orbits import LONGEST_S, settings_on
 from polro.simulation.patches import TILE, Background, Tiles, sparse_frame
-from polro.simulation.scenario import FaultKind, Scenario
+from polro.simulation.scenario import FaultKind, Scenario, Trait
 from polro.simulation.track import Track, trace
 from polro.simulation.weather import weather_of
 
@@ -130,8 +130,9 @@ def _mergir_frame(scenario: Scenario, unix_s: int, needs: list[_Need]) -> Chunks
 
 
 def _needs_on(scenario: Scenario, day: date, from_s: float = -np.inf, to_s: float = np.inf) -> list[_Need]:
-    settings = settings_on(scenario.seed, day, scenario.events_per_day)
-    return [_need_of(trace(scenario.seed, setting)) for setting in settings if from_s < setting.start_unix_s < to_s]
+    seed, traits = scenario.seed, scenario.trait_set
+    settings = settings_on(seed, day, scenario.events_per_day, Trait.ECCENTRIC in traits)
+    return [_need_of(trace(seed, setting, traits)) for setting in settings if from_s < setting.start_unix_s < to_s]
 
 
 def day_granules(scenario: Scenario, day: date, past_midnight: bool) -> Iterator[tuple[str, bytes]]:

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polro.arrays import FloatArray
+from polro.arrays import ComplexArray, FloatArray
 from polro.constants import L1_HZ, L2_HZ, L5_HZ, wavelength_mm
 from polro.errors import UsageError
 from polro.physics import jones
 from polro.simulation.draws import stream
+from polro.simulation.medium import Medium
 from polro.simulation.orbits import SAMPLE_RATE_HZ
-from polro.simulation.scenario import BAD_TRANSMITTER_PRN, FaultKind
+from polro.simulation.scenario import BAD_TRANSMITTER_PRN, FaultKind, Trait
+from polro.simulation.waves import fields
 
 if TYPE_CHECKING:
     from polro.simulation.events import Event
@@ -33,7 +35,7 @@ class Signal:
     excess_v_mm: FloatArray
     snr_h: FloatArray  # V/V in 1 s
     snr_v: FloatArray
-    slips_mm: FloatArray  # the part of H minus V that is cycle slips
+    slips_mm: FloatArray  # the part of H minus V that is cycle slips, but for those that noise makes in a wave signal
 
     @property
     def dphi_mm(self) -> FloatArray:
@@ -69,10 +71,12 @@ def _wander(rng: np.random.Generator, time_s: FloatArray, step_s: float) -> Floa
     return np.interp(time_s, knots, 1.22 * rng.standard_normal(knots.size))
 
 
-def _slips_cycles(rng: np.random.Generator, open_loop_from: int, amplitude: FloatArray) -> FloatArray:
-    """One port's running count: half cycles in closed loop, whole ones in open loop, mostly in fades."""
+def _slips_cycles(
+    rng: np.random.Generator, open_loop_from: int, amplitude: FloatArray, open_size: float = 1.0
+) -> FloatArray:
+    """One port's running count: half cycles in closed loop, `open_size` cycles in open loop, mostly in fades."""
     steps = np.zeros(amplitude.size)
-    for first, end, size, expected in ((1, open_loop_from, 0.5, 0.4), (open_loop_from, amplitude.size, 1.0, 0.8)):
+    for first, end, size, expected in ((1, open_loop_from, 0.5, 0.4), (open_loop_from, amplitude.size, open_size, 0.8)):
         weight = amplitude[first:end] ** -2.0
         where = first + rng.choice(end - first, rng.poisson(expected), p=weight / weight.sum())
         steps[where] = size * rng.choice([-1, 1], where.size)
@@ -100,26 +104,82 @@ def _port_gains(event: "Event", frequency_hz: float) -> tuple[FloatArray, ...]:
     return tuple(np.interp(samples.time_s, samples.time_s[coarse], part) for part in (dphi_mm, gain_h, gain_v))
 
 
+def _transmitter(event: "Event", frequency_hz: float) -> tuple[FloatArray, float]:
+    """Its impurity, and the SNR that it gives in free space."""
+    rng = stream(event.seed, "transmitter", event.track.setting.prn, frequency_hz)
+    impurity = jones.impurity_from_ellipticity(_MAX_ELLIPTICITY_DB[frequency_hz] * rng.uniform(0.1, 0.7))
+    return impurity, _FREE_SPACE_SNR[frequency_hz] * rng.uniform(0.85, 1.15)
+
+
+def _noise_scale(event: "Event") -> float:
+    return 2.0 if FaultKind.DOUBLED_NOISE in event.faults else 1.0
+
+
+def _wave_voltages(event: "Event", medium: Medium, frequency_hz: float, gains: list[FloatArray]) -> ComplexArray:
+    """The two ports without noise, against the receiver's model of the phase. Each ray has its own hydrometeors."""
+    track, samples = event.track, event.samples
+    mm_per_rad, faraday = wavelength_mm(frequency_hz) / (2 * np.pi), (L1_HZ / frequency_hz) ** 2
+    delay_mm = np.interp(medium.tangent_km, samples.height_km[::-1], event.dphi_mm[::-1])
+    factors = jones.through_hydrometeors(np.ones(2, complex), delay_mm / mm_per_rad, _ATTENUATION_NP_PER_MM * delay_mm)
+    waves = fields(medium, track.lowest_height_km, track.link(samples.time_s), frequency_hz, factors.T)
+    waves *= np.exp(1e3j * samples.excess_phase_m / mm_per_rad)
+
+    impurity, snr = _transmitter(event, frequency_hz)
+    attitude = stream(event.seed, "attitude", track.setting.start_unix_s, track.setting.prn)
+    sent = jones.transmitted(impurity, attitude.uniform(-np.pi, np.pi))
+    field = jones.rotated(sent, event.rotation_before_rad * faraday) * waves.T
+    field = jones.rotated(field, event.rotation_after_rad * faraday)
+    leakage = antenna_of(event.seed, frequency_hz).leakage
+    return jones.at_ports(field, snr * gains[0], snr * gains[1], leakage, leakage)
+
+
+def _record_waves(event: "Event", medium: Medium, frequency_hz: float) -> Signal:
+    """Noise is added to the complex signal before its phase is unwrapped, so whole cycles slip by themselves."""
+    samples, traits = event.samples, event.traits
+    time_s, key = samples.time_s, (event.seed, event.track.setting.start_unix_s, event.track.setting.prn)
+    mm_per_rad = wavelength_mm(frequency_hz) / (2 * np.pi)
+    pattern_mm, *gains = _port_gains(event, frequency_hz)
+    voltages = _wave_voltages(event, medium, frequency_hz, gains)
+    if Trait.SIGNAL_GAP in traits:
+        gap = stream(*key, "gap")
+        since_s = time_s - event.at_height(time_s, gap.uniform(4, 7))
+        voltages[(since_s > 0) & (since_s < gap.uniform(3, 5))] = 0
+    open_loop_from = int(np.searchsorted(time_s, event.transition_s))
+    half_cycles = Trait.HALF_CYCLES in traits and frequency_hz == L1_HZ
+    bits = stream(*key, "bits").integers(0, 2, time_s.size) * (half_cycles & (time_s >= event.transition_s))
+    lost = Trait.L2_LOSS in traits and frequency_hz == L2_HZ
+    missing = np.where(lost & (samples.height_km < stream(*key, "L2").uniform(12, 18)), np.nan, 0.0)
+
+    rng, ports = stream(*key, "noise", frequency_hz), []
+    for voltage in voltages.T:
+        noise = _noise_scale(event) * np.sqrt(SAMPLE_RATE_HZ) * rng.standard_normal((2, time_s.size))
+        noisy = voltage + noise[0] + 1j * noise[1]
+        slips = _slips_cycles(rng, open_loop_from, np.abs(voltage) + 100.0, 0.5 if half_cycles else 0.0)
+        phase_rad = np.unwrap(np.angle(noisy)) + np.pi * bits - 2 * np.pi * slips
+        excess_mm = 1e3 * samples.excess_phase_m - mm_per_rad * phase_rad + rng.uniform(0, 600)
+        ports.append((excess_mm + missing, np.abs(noisy) + missing, 2 * np.pi * mm_per_rad * slips))
+    (h_mm, snr_h, slips_h_mm), (v_mm, snr_v, slips_v_mm) = ports
+    return Signal(frequency_hz, h_mm + pattern_mm + _fault_bias_mm(event), v_mm, snr_h, snr_v, slips_h_mm - slips_v_mm)
+
+
 def record(event: "Event", frequency_hz: float = L1_HZ) -> Signal:
     """The event at L1, L2 or L5. The hydrometeors' delay in mm is the same at each, and rotation goes as 1 / f^2."""
     if frequency_hz not in _FREE_SPACE_SNR:
         raise UsageError(f"only L1, L2 and L5 are simulated, not {frequency_hz} Hz")
+    if event.track.passage:
+        return _record_waves(event, event.track.passage.medium, frequency_hz)
     samples, setting = event.samples, event.track.setting
     time_s, height_km = samples.time_s, samples.height_km
     mm_per_rad = wavelength_mm(frequency_hz) / (2 * np.pi)
 
     # The ellipse belongs to the transmitter, and its orientation to the transmitter's attitude at the time.
-    transmitter = stream(event.seed, "transmitter", setting.prn, frequency_hz)
-    ellipticity_db, power = (
-        _MAX_ELLIPTICITY_DB[frequency_hz] * transmitter.uniform(0.1, 0.7),
-        transmitter.uniform(0.85, 1.15),
-    )
+    impurity, snr = _transmitter(event, frequency_hz)
     medium = stream(event.seed, "fading", setting.start_unix_s, setting.prn)
     rng = stream(event.seed, "signal", setting.start_unix_s, setting.prn, frequency_hz)
 
     moist = np.exp(-height_km / 3.5) * (0.6 + event.track.atmosphere.terms[1][0] / 200e-6)
     fading = np.exp(np.minimum(0.02 + moist, 0.55) * _wander(medium, time_s, 0.3) - 1.1 * moist)
-    amplitude = _FREE_SPACE_SNR[frequency_hz] * power * samples.defocusing * fading
+    amplitude = snr * samples.defocusing * fading
     pattern_mm, gain_h, gain_v = _port_gains(event, frequency_hz)
     leakage = antenna_of(event.seed, frequency_hz).leakage
     field = jones.received(
@@ -127,7 +187,7 @@ def record(event: "Event", frequency_hz: float = L1_HZ) -> Signal:
         rotation_before_rad=event.rotation_before_rad * (L1_HZ / frequency_hz) ** 2,
         rotation_after_rad=event.rotation_after_rad * (L1_HZ / frequency_hz) ** 2,
         attenuation_np=_ATTENUATION_NP_PER_MM * event.dphi_mm,
-        impurity=jones.impurity_from_ellipticity(ellipticity_db),
+        impurity=impurity,
         impurity_phase_rad=medium.uniform(-np.pi, np.pi),
         gain_h=amplitude * gain_h,
         gain_v=amplitude * gain_v,
@@ -135,7 +195,7 @@ def record(event: "Event", frequency_hz: float = L1_HZ) -> Signal:
         leakage_vh=leakage,
     )
 
-    noise_scale = 2.0 if FaultKind.DOUBLED_NOISE in event.faults else 1.0
+    noise_scale = _noise_scale(event)
     open_loop_from = int(np.searchsorted(time_s, event.transition_s))
     ports = []
     for voltage in (field[:, 0], field[:, 1]):

@@ -11,8 +11,9 @@ from polro.constants import L1_HZ, L2_HZ
 from polro.geometry.timescales import unix_to_gps_s, utc_datetime
 from polro.simulation.events import Event
 from polro.simulation.instrument import record
-from polro.simulation.scenario import SIMULATED_COMMENT
+from polro.simulation.scenario import SIMULATED_COMMENT, Trait
 
+_FILL = -999
 _Variable = tuple[str, FloatArray, str]  # dimension, values, unit
 
 
@@ -25,9 +26,9 @@ def _netcdf(attributes: Mapping[str, object], variables: Mapping[str, _Variable]
             if dimension not in file.dimensions:
                 file.createDimension(dimension, values.size)
             variable = file.createVariable(name, values.dtype, (dimension,))
-            variable[:] = values
+            variable[:] = np.where(np.isnan(values), _FILL, values)
             variable.units = unit
-            variable._FillValue = values.dtype.type(-999)
+            variable._FillValue = values.dtype.type(_FILL)
         file.flush()
         return buffer.getvalue()
 
@@ -48,27 +49,28 @@ def _key(event: Event, name: str) -> str:
 
 
 def polphs_file(event: Event, with_l2: bool) -> tuple[str, bytes]:
-    variables: dict[str, _Variable] = {
-        "time": ("time", event.samples.time_s, "s"),
-        "height": ("time", event.samples.height_km.astype(np.float32), "km"),
-    }
+    track, sense = event.track, -1 if event.track.rising else 1
+    variables: dict[str, _Variable] = {"time": ("time", event.samples.time_s, "s")}
+    if Trait.NO_HEIGHTS not in event.traits:
+        variables["height"] = ("time", event.samples.height_km[::sense].astype(np.float32), "km")
     bands = [(L1_HZ, "exL1", "caL1snr"), (L2_HZ, "exL2", "pL2snr")]
     for frequency_hz, phase, snr in bands if with_l2 else bands[:1]:
         signal = record(event, frequency_hz)
-        variables[f"h_{phase}"] = ("time", signal.excess_h_mm, "mm")
-        variables[f"v_{phase}"] = ("time", signal.excess_v_mm, "mm")
-        variables[f"h_{snr}"] = ("time", signal.snr_h.astype(np.float32), "V/V")
-        variables[f"v_{snr}"] = ("time", signal.snr_v.astype(np.float32), "V/V")
+        variables[f"h_{phase}"] = ("time", signal.excess_h_mm[::sense], "mm")
+        variables[f"v_{phase}"] = ("time", signal.excess_v_mm[::sense], "mm")
+        variables[f"h_{snr}"] = ("time", signal.snr_h[::sense].astype(np.float32), "V/V")
+        variables[f"v_{snr}"] = ("time", signal.snr_v[::sense].astype(np.float32), "V/V")
     orbit_time_s = np.arange(-2.0, event.samples.time_s[-1] + 3)
     variables["time_lr"] = ("time_lr", orbit_time_s, "s")
-    for satellite, orbit in zip(("leo", "gps"), event.track.setting.orbits(orbit_time_s), strict=True):
+    for satellite, orbit in zip(("leo", "gps"), track.setting.orbits(track.clock_s(orbit_time_s)), strict=True):
         for index, axis in enumerate("xyz"):
             variables[f"{satellite}_{axis}"] = ("time_lr", orbit.position_km[:, index], "km")
-            variables[f"{satellite}_v{axis}"] = ("time_lr", orbit.velocity_km_s[:, index], "km/s")
+            variables[f"{satellite}_v{axis}"] = ("time_lr", sense * orbit.velocity_km_s[:, index], "km/s")
+    transition_s = float(track.clock_s(np.array(event.transition_s)))
     attributes = _common_attributes(event) | {
         "filestamp_UCAR": event.occultation_id,
-        "t_CLOLtransition_h": event.transition_s,
-        "t_CLOLtransition_v": event.transition_s,
+        "t_CLOLtransition_h": transition_s,
+        "t_CLOLtransition_v": transition_s,
     }
     return _key(event, f"polPhs_{event.occultation_id}_0000.0000_V00.nc"), _netcdf(attributes, variables)
 
@@ -76,12 +78,12 @@ def polphs_file(event: Event, with_l2: bool) -> tuple[str, bytes]:
 def atmprf_file(event: Event) -> tuple[str, bytes]:
     track, atmosphere = event.track, event.track.atmosphere
     height_km = np.r_[np.arange(600, 200, -5), np.arange(200, 10 * track.lowest_height_km, -1)] / 10
-    impact_km = atmosphere.impact_km(height_km)
+    refractivity, impact_km, bending_rad = track.profile(height_km)
     variables: dict[str, _Variable] = {
         "MSL_alt": ("MSL_alt", height_km, "km"),
-        "Ref": ("MSL_alt", 1e6 * np.expm1(atmosphere.log_index(impact_km)[0]), "N"),
+        "Ref": ("MSL_alt", refractivity, "N"),
         "Impact_parm": ("MSL_alt", impact_km, "km"),
-        "Bend_ang": ("MSL_alt", atmosphere.bending(impact_km)[0], "rad"),
+        "Bend_ang": ("MSL_alt", bending_rad, "rad"),
     }
     attributes = _common_attributes(event) | {
         "fileStamp": event.occultation_id,

@@ -1,5 +1,6 @@
 """What to simulate. Importing this module is quick."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
@@ -22,6 +23,36 @@ class FaultKind(StrEnum):
     BAD_TRANSMITTER = "bad_transmitter"  # one transmitter's dphi grows from 0 at 20 km to 1 mm at 10 km and below
     SHIFTED_IMERG = "shifted_imerg"  # rain is shown 5 degrees too far east
     STOPPED_FEED = "stopped_feed"  # no occultation files
+
+
+class Trait(StrEnum):
+    """Something that every event has. With any trait, the signal is made by wave optics."""
+
+    MULTIPATH = "multipath"  # sharp moist layers in the lowest 6 km
+    IONOSPHERE = "ionosphere"  # 4e-5 to 7e-5 rad of bending at L1
+    SPORADIC_E = "sporadic_e"  # a thin ionised layer near the top
+    SNR_NULL = "snr_null"  # an inversion that spreads the signal thin for several seconds
+    HALF_CYCLES = "half_cycles"  # navigation bits, and half-cycle slips in open loop too
+    NOISE_TAIL = "noise_tail"  # the record goes on after the last ray
+    L2_LOSS = "l2_loss"  # no L2 below 12 to 18 km
+    ECCENTRIC = "eccentric"  # orbits that are not circles
+    DUCT = "duct"  # super-refraction
+    SIGNAL_GAP = "signal_gap"  # only noise for some seconds
+    RISING = "rising"  # the event runs backward
+    NO_HEIGHTS = "no_heights"  # no heights in the polPhs file, and no atmPrf
+
+
+ALL_TRAITS = frozenset(Trait) - {Trait.DUCT, Trait.SIGNAL_GAP, Trait.RISING, Trait.NO_HEIGHTS}
+
+
+def _traits(names: Iterable[str]) -> frozenset[Trait]:
+    chosen: set[Trait] = set()
+    for text in [names] if isinstance(names, str) else names:
+        name = text.strip().lower().replace("-", "_")
+        if name != "all" and name not in list(Trait):
+            raise UsageError(f"there is no trait {text!r}; choose from all, {', '.join(Trait)}")
+        chosen |= ALL_TRAITS if name == "all" else {Trait(name)}
+    return frozenset(chosen)
 
 
 def _fault_kind(name: str) -> FaultKind:
@@ -63,6 +94,7 @@ class Scenario:
     faults: tuple[Fault, ...] = ()
     full_size: bool = False  # every granule of the day, whole; otherwise only the parts near footprints
     ir_tiles: int = 1  # chunks in a full-size MERGIR frame
+    traits: tuple[str, ...] = ()  # names of traits, or "all"
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -73,6 +105,11 @@ class Scenario:
             raise UsageError(f"there is no IMERG run {self.imerg_run!r}; choose from {', '.join(IMERG_RUNS)}")
         if self.ir_tiles not in (1, 16):
             raise UsageError(f"a MERGIR frame has 1 or 16 tiles, not {self.ir_tiles}")
+        _traits(self.traits)
+
+    @property
+    def trait_set(self) -> frozenset[Trait]:
+        return _traits(self.traits)
 
     def faults_on(self, day: date) -> frozenset[FaultKind]:
         return frozenset(FaultKind(f.kind) for f in self.faults if f.start <= day <= (f.end or date.max))

@@ -1,6 +1,7 @@
 """The ray that joins the satellites at each instant, by geometric optics about the local centre of curvature."""
 
-from dataclasses import dataclass
+from collections.abc import Set
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,13 @@ from polro.geometry.frames import centre_of_curvature, dot, inertial_to_fixed, l
 from polro.geometry.legs import RayLegs
 from polro.simulation.atmosphere import ExponentialAtmosphere, draw_atmosphere
 from polro.simulation.draws import stream
+from polro.simulation.medium import Medium, draw_medium
 from polro.simulation.orbits import LONGEST_S, SAMPLE_RATE_HZ, Setting, arrival_deg
+from polro.simulation.scenario import Trait
+from polro.simulation.waves import Link, arrivals, followed_excess_km
 
 REFERENCE_HEIGHT_KM = 10.0
+_SINKING_KM_S = 0.01  # of the receiver's model, once the last ray has arrived
 
 
 @dataclass(frozen=True)
@@ -31,15 +36,29 @@ class Samples:
 
     time_s: FloatArray  # from the start
     height_km: FloatArray  # of the tangent point
-    excess_phase_m: FloatArray
-    defocusing: FloatArray  # amplitude, relative to free space
+    excess_phase_m: FloatArray  # with traits, that of the receiver's model
+    defocusing: FloatArray  # amplitude, relative to free space; 1 with traits, where the waves decide it
     azimuth_deg: FloatArray  # in the velocity frame
     elevation_deg: FloatArray
 
 
 @dataclass(frozen=True)
+class Passage:
+    """What an event with traits adds to its track."""
+
+    medium: Medium
+    arrival_s: FloatArray  # as `waves.arrivals` gives them
+    impact_km: FloatArray
+    last_s: float  # the time of the deepest sample
+    rising: bool
+
+
+@dataclass(frozen=True)
 class Track:
-    """One occultation's rays. The arrays are at 1 Hz, and reach somewhat below the lowest tracked ray."""
+    """One occultation's rays in the smooth air. The arrays are at 1 Hz, and reach below the lowest tracked ray.
+
+    Times count from the top of the occultation, even if it rises. `clock_s` turns them into those of the record.
+    """
 
     setting: Setting
     atmosphere: ExponentialAtmosphere
@@ -47,13 +66,29 @@ class Track:
     lowest_height_km: float
     time_s: FloatArray
     impact_km: FloatArray
+    passage: Passage | None = None
+
+    @property
+    def rising(self) -> bool:
+        return self.passage is not None and self.passage.rising
+
+    def clock_s(self, time_s: FloatArray) -> FloatArray:
+        """Seconds from the record's start. Applied twice, it gives back its argument."""
+        return self.passage.last_s - time_s if self.passage and self.rising else time_s
+
+    def profile(self, height_km: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The true refractivity, impact parameter and neutral bending at tangent heights."""
+        return (self.passage.medium if self.passage else self.atmosphere).profile(height_km)
+
+    def link(self, time_s: FloatArray) -> Link:
+        return Link.between(*(orbit.position_km - self.centre_km for orbit in self.setting.orbits(time_s)))
 
     def time_at_s(self, height_km: FloatArray | float) -> FloatArray:
         return np.interp(-self.atmosphere.impact_km(height_km), -self.impact_km, self.time_s)
 
     @cached_property
     def reference_unix_s(self) -> float:
-        return self.setting.start_unix_s + float(self.time_at_s(REFERENCE_HEIGHT_KM))
+        return self.setting.start_unix_s + float(self.clock_s(self.time_at_s(REFERENCE_HEIGHT_KM)))
 
     def reference_place_deg(self) -> tuple[float, float]:
         unix_s, impact_km, up, _ = self._tangents(np.array([REFERENCE_HEIGHT_KM]))
@@ -69,11 +104,12 @@ class Track:
         back = unit(gps - dot(gps, radial)[:, None] * radial)
         angle = (np.arccos(impact_km / length(leo)) + self.atmosphere.bending(impact_km)[0] / 2)[:, None]
         up = np.cos(angle) * radial + np.sin(angle) * back
-        return self.setting.start_unix_s + time_s, impact_km, up, np.sin(angle) * radial - np.cos(angle) * back
+        forward = np.sin(angle) * radial - np.cos(angle) * back
+        return self.setting.start_unix_s + self.clock_s(time_s), impact_km, up, forward
 
     def legs(self, height_km: FloatArray) -> RayLegs:
         unix_s, impact_km, up, _ = self._tangents(height_km)
-        leo, gps = self.setting.orbits(unix_s - self.setting.start_unix_s)
+        leo, gps = self.setting.orbits(self.clock_s(unix_s - self.setting.start_unix_s))
         apex = self.centre_km + up * (impact_km / np.cos(self.atmosphere.bending(impact_km)[0] / 2))[:, None]
         return RayLegs(unix_s, *(inertial_to_fixed(p, unix_s) for p in (gps.position_km, apex, leo.position_km)))
 
@@ -97,8 +133,22 @@ class Track:
         )
         return Paths(lat, lon, _both_sides(height, 1), _both_sides(_running_sum(ds), -1))
 
+    def _wave_samples(self, passage: Passage) -> Samples:
+        time_s = np.arange(round(passage.last_s * SAMPLE_RATE_HZ) + 1) / SAMPLE_RATE_HZ
+        impact_km = np.interp(time_s, passage.arrival_s, passage.impact_km)
+        sunk_km = _SINKING_KM_S * np.maximum(time_s - passage.arrival_s[-1], 0)
+        return Samples(
+            time_s,
+            np.interp(impact_km, passage.medium.impact_km, passage.medium.tangent_km) - sunk_km,
+            1e3 * followed_excess_km(self.link(time_s), impact_km - sunk_km),
+            np.ones(time_s.size),
+            *arrival_deg(*self.setting.orbits(time_s)),
+        )
+
     def samples(self) -> Samples:
         """The phase path is sqrt(r1^2 - a^2) + sqrt(r2^2 - a^2) + a alpha + the integral of alpha above a."""
+        if self.passage:
+            return self._wave_samples(self.passage)
         time_s = np.arange(int(self.time_at_s(self.lowest_height_km) * SAMPLE_RATE_HZ) + 1) / SAMPLE_RATE_HZ
         leo, gps = (orbit.position_km - self.centre_km for orbit in self.setting.orbits(time_s))
         impact_km = _solve_impact_km(self.atmosphere, leo, gps, np.interp(time_s, self.time_s, self.impact_km), 2)
@@ -137,7 +187,19 @@ def _solve_impact_km(
     return impact_km
 
 
-def trace(seed: int, setting: Setting) -> Track:
+def _with_passage(seed: int, track: Track, traits: Set[Trait]) -> Track:
+    """The signal now reaches the ground, which lies at up to 0.9 km."""
+    key, ground_km = (seed, track.setting.start_unix_s, track.setting.prn), 0.4 * track.lowest_height_km
+    medium = draw_medium(key, traits, track.atmosphere, ground_km)
+    time_s = np.arange(-5.0, LONGEST_S + 1)
+    arrival_s, impact_km = arrivals(medium, ground_km, time_s, track.link(time_s))
+    after_s = stream(*key, "tail").uniform(12, 25) if Trait.NOISE_TAIL in traits else 1.0
+    last_s = min(float(np.ceil(arrival_s[-1] + after_s)), LONGEST_S)
+    passage = Passage(medium, arrival_s, impact_km, last_s, Trait.RISING in traits)
+    return replace(track, lowest_height_km=ground_km, passage=passage)
+
+
+def trace(seed: int, setting: Setting, traits: Set[Trait] = frozenset()) -> Track:
     time_s = np.arange(LONGEST_S + 1)
     leo, gps = (orbit.position_km for orbit in setting.orbits(time_s))
     sight = unit(leo - gps)
@@ -153,4 +215,5 @@ def trace(seed: int, setting: Setting) -> Track:
     kept = line_height_km > -135.0
     guess_km = radius_km + np.maximum(line_height_km[kept], 2.0)
     impact_km = _solve_impact_km(atmosphere, leo[kept] - centre_km, gps[kept] - centre_km, guess_km, 9)
-    return Track(setting, atmosphere, centre_km, float(lowest_km), time_s[kept], impact_km)
+    track = Track(setting, atmosphere, centre_km, float(lowest_km), time_s[kept], impact_km)
+    return _with_passage(seed, track, traits) if traits else track

@@ -23,6 +23,7 @@ from polro.simulation.grids import (
 from polro.simulation.weather import weather_of
 
 TRUTH_HEIGHTS_KM = np.arange(151) / 10
+AIR_HEIGHTS_KM = np.arange(401) / 10
 _NUMBERS = (
     "lat", "lon", "lowest_height", "rain_mean_6km", "tb_min_6km", "rain_mean_12km", "tb_min_12km",
     "faraday_50km", "faraday_10km", "faraday_post_10km", "dphi_mean_0_10km",
@@ -47,6 +48,9 @@ class Truth:
     faraday_post_10km: float
     dphi_mean_0_10km: float
     dphi_mm: FloatArray  # at TRUTH_HEIGHTS_KM
+    refractivity: FloatArray  # at AIR_HEIGHTS_KM, like the next two; NaN below the lowest ray
+    impact_height: FloatArray  # km above the sphere of curvature
+    bending_angle: FloatArray  # rad, of the neutral air
 
 
 def _rain_and_tb(event: Event, top_km: float, imerg_run: str) -> tuple[float, float]:
@@ -64,12 +68,17 @@ def _rain_and_tb(event: Event, top_km: float, imerg_run: str) -> tuple[float, fl
 def truth_of(event: Event, imerg_run: str = "final") -> Truth:
     total_deg = np.degrees(event.rotation_before_rad + event.rotation_after_rad)
     dphi_mm = event.at_height(event.dphi_mm, TRUTH_HEIGHTS_KM)
+    lowest_km = event.track.lowest_height_km if event.traits else float(event.samples.height_km[-1])
+    dphi_mm[lowest_km > TRUTH_HEIGHTS_KM] = np.nan
+    refractivity, impact_km, bending_rad = np.where(
+        lowest_km > AIR_HEIGHTS_KM, np.nan, event.track.profile(AIR_HEIGHTS_KM)
+    )
     return Truth(
         event.occultation_id,
         event.track.reference_unix_s,
         event.lat_deg,
         event.lon_deg,
-        float(event.samples.height_km[-1]),
+        lowest_km,
         *_rain_and_tb(event, 6.0, imerg_run),
         *_rain_and_tb(event, 12.0, imerg_run),
         faraday_50km=float(event.at_height(total_deg, 50.0)),
@@ -77,6 +86,9 @@ def truth_of(event: Event, imerg_run: str = "final") -> Truth:
         faraday_post_10km=float(np.degrees(event.at_height(event.rotation_after_rad, 10.0))),
         dphi_mean_0_10km=float(np.nanmean(dphi_mm[TRUTH_HEIGHTS_KM <= 10])),
         dphi_mm=dphi_mm,
+        refractivity=refractivity,
+        impact_height=impact_km - event.track.atmosphere.radius_km,
+        bending_angle=bending_rad,
     )
 
 
@@ -105,3 +117,9 @@ def events_csv(truths: Sequence[Truth]) -> bytes:
 def dphi_csv(truths: Sequence[Truth]) -> bytes:
     rows = ([truth.occultation_id, *_cells(truth.dphi_mm.round(3).tolist())] for truth in truths)
     return _csv(["occultation_id", *(f"{height:.1f}" for height in TRUTH_HEIGHTS_KM)], rows)
+
+
+def air_csv(truths: Sequence[Truth], name: str) -> bytes:
+    """One of the profiles at AIR_HEIGHTS_KM."""
+    rows = ([truth.occultation_id, *_cells(getattr(truth, name).tolist())] for truth in truths)
+    return _csv(["occultation_id", *(f"{height:.1f}" for height in AIR_HEIGHTS_KM)], rows)
