@@ -122,12 +122,12 @@ def _wave_voltages(event: "Event", medium: Medium, frequency_hz: float, gains: l
     delay_mm = np.interp(medium.tangent_km, samples.height_km[::-1], event.dphi_mm[::-1])
     factors = jones.through_hydrometeors(np.ones(2, complex), delay_mm / mm_per_rad, _ATTENUATION_NP_PER_MM * delay_mm)
     waves = fields(medium, track.lowest_height_km, track.link(samples.time_s), frequency_hz, factors.T)
-    waves *= np.exp(1e3j * samples.excess_phase_m / mm_per_rad)
+    model = np.exp(-1e3j * samples.excess_phase_m / mm_per_rad)
 
     impurity, snr = _transmitter(event, frequency_hz)
     attitude = stream(event.seed, "attitude", track.setting.start_unix_s, track.setting.prn)
     sent = jones.transmitted(impurity, attitude.uniform(-np.pi, np.pi))
-    field = jones.rotated(sent, event.rotation_before_rad * faraday) * waves.T
+    field = jones.rotated(sent, event.rotation_before_rad * faraday) * (waves / model).T
     field = jones.rotated(field, event.rotation_after_rad * faraday)
     leakage = antenna_of(event.seed, frequency_hz).leakage
     return jones.at_ports(field, snr * gains[0], snr * gains[1], leakage, leakage)
