@@ -127,7 +127,7 @@ def _wave_voltages(event: "Event", medium: Medium, frequency_hz: float, gains: l
     impurity, snr = _transmitter(event, frequency_hz)
     attitude = stream(event.seed, "attitude", track.setting.start_unix_s, track.setting.prn)
     sent = jones.transmitted(impurity, attitude.uniform(-np.pi, np.pi))
-    field = jones.rotated(sent, event.rotation_before_rad * faraday) * (waves / model).T
+    field: ComplexArray = jones.rotated(sent, event.rotation_before_rad * faraday) * (waves / model).T
     field = jones.rotated(field, event.rotation_after_rad * faraday)
     leakage = antenna_of(event.seed, frequency_hz).leakage
     return jones.at_ports(field, snr * gains[0], snr * gains[1], leakage, leakage)
