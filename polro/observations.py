@@ -14,6 +14,7 @@ class Band:
     snr_h: FloatArray | None  # V/V; None where the file has no SNR
     snr_v: FloatArray | None
     excess_phase_m: FloatArray | None  # of one port; None where the file has only the difference
+    both_ports: bool = False  # then the excess phase is H's, and dphi is from the ports' own phases
 
 
 @dataclass(frozen=True)

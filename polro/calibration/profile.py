@@ -52,6 +52,7 @@ class Calibrated:
     calibrated_mm: FloatArray
     smoothed_mm: FloatArray
     fitted: BoolArray  # the samples of the dry fit
+    correction_variance_mm2: FloatArray  # of the pattern and the trend together
     dphi_mm: FloatArray
     uncertainty_mm: FloatArray
     unsupported: BoolArray  # by level: the pattern says nothing about this direction
@@ -132,11 +133,14 @@ class Calibration:
         variance += np.interp(track.elapsed_s, track.elapsed_s[some], np.mean(errors**2, axis=1))
         return variance + np.interp(self._height, ERROR_HEIGHTS_KM, pattern.unexplained_mm[number]) ** 2
 
-    def dphi_mm(self, row: int) -> FloatArray:
-        """The profile alone, from the pattern fitted without a fold."""
+    def correction_mm(self, row: int) -> FloatArray:
+        """The pattern fitted without a fold, and the trend that goes with it, along the track."""
         antenna = self._antenna(row)
-        corrected = self._track.dphi_mm - antenna.values_mm
-        return self._on_levels(self._smoothed(corrected - self._trend_through(antenna.fitted).of(corrected)))
+        return antenna.values_mm + self._trend_through(antenna.fitted).of(self._track.dphi_mm - antenna.values_mm)
+
+    def dphi_mm(self, correction_mm: FloatArray) -> FloatArray:
+        """The profile alone, with this taken out."""
+        return self._on_levels(self._smoothed(self._track.dphi_mm - correction_mm))
 
     def result(self, row: int = ALL_EVENTS) -> Calibrated:
         """Subtract the pattern and the trend, smooth, and grid.
@@ -149,9 +153,10 @@ class Calibration:
         line = trend.of(corrected)
         calibrated = corrected - line
         noise = self._smoother.sample_variance(calibrated)
-        variance = self._smoother.variance_of_mean(noise) + trend.variance(noise)
+        shared = trend.variance(noise)
         if self._pattern is not None:
-            variance += self._antenna_variance(self._pattern, antenna)
+            shared += self._antenna_variance(self._pattern, antenna)
+        variance = self._smoother.variance_of_mean(noise) + shared
         smoothed = self._smoothed(calibrated)
         dphi = self._on_levels(smoothed)
         return Calibrated(
@@ -160,6 +165,7 @@ class Calibration:
             calibrated_mm=calibrated,
             smoothed_mm=smoothed,
             fitted=antenna.fitted,
+            correction_variance_mm2=shared,
             dphi_mm=dphi,
             uncertainty_mm=np.where(np.isfinite(dphi), np.sqrt(self._on_levels(variance)), np.nan),
             unsupported=np.isfinite(dphi) & ~antenna.supported[self._after],

@@ -4,11 +4,13 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.geometry.series import Window
+from polro.geometry.wavefield import above_noise
 from polro.observations import Band
 
 _COHERENCE_WINDOW_S = 1.0
 _LEAST_COHERENCE = 0.6  # pure noise gives 0.14 at 50 Hz
 _REFERENCE_WINDOW_S = 0.5
+_MANY_HALVES = 5
 JUMP_CYCLES = 0.35
 
 
@@ -18,12 +20,15 @@ def combined_snr(snr_h: FloatArray, snr_v: FloatArray) -> FloatArray:
 
 
 def has_signal(time_s: FloatArray, band: Band, wavelength_mm: float, min_snr: float) -> BoolArray:
-    """Samples that are present, strong enough, and in a stretch where the phase holds together.
+    """Samples that are present, strong enough, and in a stretch that stands above the noise and holds its phase.
 
-    A receiver goes on reporting an SNR of 10 to 20 V/V after it has lost the signal, so SNR alone does not tell.
+    A receiver goes on reporting an SNR of 10 to 20 V/V after it has lost the signal, so a fixed SNR does not tell.
     """
     usable = np.isfinite(band.dphi_mm)
     if band.snr_h is not None and band.snr_v is not None:
+        usable &= np.isfinite(band.snr_h + band.snr_v)
+        if usable.any():
+            usable[usable] = above_noise(time_s[usable], np.hypot(band.snr_h, band.snr_v)[usable] / np.sqrt(2.0))
         usable &= combined_snr(band.snr_h, band.snr_v) > min_snr
     present = np.flatnonzero(usable)
     if len(present) < 2:
@@ -46,6 +51,13 @@ def _follow(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, step_mm
     return dphi_mm - step_mm * (slips - slips[0])
 
 
+def _halves_go_on(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, half_mm: float, after_s: float) -> bool:
+    """Whether strong samples keep stepping by half cycles in open loop, as when each port's sign was guessed."""
+    strong = (time_s[1:] > after_s) & (np.minimum(weight[1:], weight[:-1]) >= 0.2 * weight.max())
+    halves = np.abs((np.diff(dphi_mm) / half_mm) % 2 - 1) < 0.2
+    return bool((strong & halves).sum() >= _MANY_HALVES)
+
+
 def repair_slips(
     time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, wavelength_mm: float, closed_loop_until_s: float
 ) -> FloatArray:
@@ -55,7 +67,7 @@ def repair_slips(
     quarter or a half of a cycle. A running reference follows a signal of any size, and needs no port offset.
     """
     half_mm = wavelength_mm / 2
-    closed = time_s <= closed_loop_until_s
+    closed = (time_s <= closed_loop_until_s) | _halves_go_on(time_s, dphi_mm, weight, half_mm, closed_loop_until_s)
     repaired = dphi_mm.astype(float)
     if closed.any():
         repaired[closed] = _follow(time_s[closed], repaired[closed], weight[closed], half_mm)

@@ -171,7 +171,7 @@ def _from_ports(
     dphi_mm = np.where(tracked, 1e3 * (h_m - v_m), np.nan)
     if not dphi_mm[tracked].any():
         raise Rejection(Reason.IMPLAUSIBLE, f"{names} are the same series")
-    return Band(frequency_hz, dphi_mm, snr_h, snr_v, np.where(untracked, np.nan, h_m))
+    return Band(frequency_hz, dphi_mm, snr_h, snr_v, np.where(untracked, np.nan, h_m), both_ports=True)
 
 
 def _excess_phase_m(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polro.arrays import FloatArray
-from polro.geometry.frames import inertial_to_fixed, to_geodetic
+from polro.geometry.frames import dot, east_north_up, inertial_to_fixed, to_geodetic
 from polro.geometry.legs import RayLegs
 from polro.geometry.medium import Medium
 from polro.geometry.plane import Plane
@@ -54,6 +54,22 @@ class RayFan:
         points = plane.point_km(self.medium.impact_km(tangent_km), self.medium.sea_level_km + height, angle)
         lat, lon, _ = to_geodetic(inertial_to_fixed(points, time[:, None]))
         return RayPaths(time, lat, lon, height)
+
+    def tangents(
+        self, elapsed_s: FloatArray, impact_km: FloatArray, height_km: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Latitude, longitude and azimuth in degrees where rays are tangent, each given with its own time of arrival.
+
+        The azimuth is that of the way toward the receiver, east of north.
+        """
+        own_s = np.abs(self.time_unix_s - self.time_unix_s[0])
+        sample = np.interp(elapsed_s, own_s, np.arange(len(own_s), dtype=float))
+        time = np.interp(sample, np.arange(len(own_s)), self.time_unix_s)
+        radius, angle = (self.medium.sea_level_km + height_km)[:, None], np.array([0.0, 1e-5])
+        points = inertial_to_fixed(self.plane.at(sample).point_km(impact_km, radius, angle), time[:, None])
+        lat, lon, _ = to_geodetic(points[:, 0])
+        (east, north, _), way = east_north_up(lat, lon), points[:, 1] - points[:, 0]
+        return lat, lon, np.degrees(np.arctan2(dot(way, east), dot(way, north))) % 360
 
     def legs(self, tangent_km: FloatArray) -> RayLegs:
         plane, time = self._pick(tangent_km)

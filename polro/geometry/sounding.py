@@ -1,18 +1,22 @@
 """The geometry of one occultation, from whichever of heights, refractivity and excess phase it comes with."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
 from polro.errors import Reason, Rejection
-from polro.geometry.bending import impact_from_doppler_km, impact_from_medium_km, retrieve_atmosphere
+from polro.geometry.climatology import Climatology
+from polro.geometry.frames import to_geodetic
 from polro.geometry.medium import Medium, standard_atmosphere
 from polro.geometry.plane import Plane, straight_line_height_km
 from polro.geometry.rays import RayFan
+from polro.geometry.retrieval import Retrieval, retrieve
 from polro.geometry.series import descending
-from polro.observations import Atmosphere, Occultation
+from polro.geometry.wavefield import Motion, Wavefield
+from polro.observations import Atmosphere, Band, Occultation
 
 _TOP_KM = 150.0  # higher samples say nothing about the neutral atmosphere
 _CURVATURE_AT_KM = -12.0  # the straight line's height when the bent ray's is near 10 km
@@ -20,12 +24,24 @@ _UNBENT_ABOVE_KM = 30.0
 _HEIGHT_TOLERANCE_KM = 5.0
 _LOWEST_KM = -1.0
 _FEWEST_SAMPLES = 10
+_WAVES_BELOW_KM = 90.0  # of the straight line
+_AFTER_LAST_RAY_S = 0.5
 
 
 class RefractivitySource(StrEnum):
     PROFILE = "atmPrf"
     RETRIEVED = "retrieved"
     STANDARD = "standard"
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The first carrier's wavefield, and what was retrieved from it."""
+
+    field: Wavefield
+    retrieval: Retrieval
+    samples: IntArray  # of the occultation, one for each of the field's
+    start_s: float = 0.0  # of the sounding, in the field's time
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,8 @@ class Sounding:
     refractivity_source: RefractivitySource
     heights_derived: bool
     rising: bool
+    signal: Signal | None
+    notes: tuple[str, ...]
 
 
 def _require(count: int, what: str) -> None:
@@ -53,42 +71,100 @@ def _check_heights(height_km: FloatArray, straight_km: FloatArray) -> None:
         )
 
 
-def sound(occultation: Occultation, has_signal: BoolArray, profile: Atmosphere | None) -> Sounding:
-    """Heights come from the file, else from geometric optics. Refractivity from the profile, else from the phase."""
-    receiver, transmitter = occultation.receiver.position_km, occultation.transmitter.position_km
-    samples = np.flatnonzero(has_signal)
-    _require(len(samples), "a usable signal")
-    straight = straight_line_height_km(receiver[samples], transmitter[samples])
-    rising = bool(straight[-1] > straight[0])
-    order = slice(None, None, -1 if rising else 1)
-    samples, straight = samples[straight < _TOP_KM][order], straight[straight < _TOP_KM][order]
-    _require(len(samples), f"a ray below {_TOP_KM:g} km")
-    elapsed = np.abs(occultation.time_s[samples] - occultation.time_s[samples[0]])
-    reference = int(np.argmin(np.abs(straight - _CURVATURE_AT_KM)))
-    plane = Plane.about(receiver[samples], transmitter[samples], reference)
+def _impact_from_medium_km(plane: Plane, medium: Medium) -> FloatArray:
+    """The impact parameter of the ray that joins the satellites through a known atmosphere; NaN below its bottom."""
+    impact = medium.impact_km(np.concatenate([np.arange(medium.bottom_km, 30.0, 0.1), np.arange(30.1, 160.0, 2.0)]))
+    # Where bending falls toward the ground, several rays arrive at once. The highest stands for them.
+    bending = np.maximum.accumulate(medium.bending_rad(impact)[::-1])[::-1]
+    low = np.full(len(plane.separation_rad), impact[0])
+    high = np.maximum(plane.straight_impact_km(), impact[-1])
+    reachable = plane.bending_rad(low) <= bending[0]
+    for _ in range(24):
+        middle = 0.5 * (low + high)
+        too_high = plane.bending_rad(middle) > np.interp(middle, impact, bending)
+        low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
+    return np.where(reachable, 0.5 * (low + high), np.nan)
 
-    height = None if occultation.height_km is None else occultation.height_km[samples]
+
+def _wavefield(
+    band: Band, samples: IntArray, time_s: FloatArray, motion: Motion, coherent: BoolArray
+) -> tuple[Wavefield, IntArray]:
+    """Of V where there are both ports, since hydrometeors delay it less. With the samples that it is made of."""
+    assert band.excess_phase_m is not None
+    phase_m = band.excess_phase_m[samples] - (1e-3 * band.dphi_mm[samples] if band.both_ports else 0.0)
+    known = np.isfinite(phase_m if band.snr_v is None else phase_m + band.snr_v[samples])
+    _require(int(known.sum()), "an excess phase")
+    samples, snr = samples[known], None if band.snr_v is None else band.snr_v[samples[known]]
+    field = Wavefield.of(motion, band.frequency_hz, time_s[known], phase_m[known], snr, coherent[samples])
+    return field, samples[: len(field.time_s)]
+
+
+def _signal(
+    occultation: Occultation,
+    samples: IntArray,
+    time_s: FloatArray,
+    plane: Plane,
+    coherent: BoolArray,
+    geoid_km: float,
+) -> Signal:
+    motion, second = Motion(plane, time_s), None
+    field, used = _wavefield(occultation.l1, samples, time_s, motion, coherent)
+    if occultation.l2 is not None:
+        with suppress(Rejection):
+            second = _wavefield(occultation.l2, samples, time_s, motion, coherent)[0]
+    lowest = plane.at(np.array([len(samples) - 1.0]))
+    radius = np.array([plane.curvature_km])
+    lat_deg = to_geodetic(lowest.point_km(radius, radius[:, None], np.zeros((1, 1))))[0].item()
+    return Signal(field, retrieve(field, second, Climatology(lat_deg, occultation.start_unix_s), geoid_km), used)
+
+
+def sound(occultation: Occultation, has_signal: BoolArray, profile: Atmosphere | None) -> Sounding:
+    """Rays bend in the profile's refractivity, else in that of the phase. Heights are the file's, else derived."""
+    receiver, transmitter = occultation.receiver.position_km, occultation.transmitter.position_km
+    _require(int(has_signal.sum()), "a usable signal")
+    straight = straight_line_height_km(receiver, transmitter)
+    rising = bool(straight[has_signal][-1] > straight[has_signal][0])
+    low = np.flatnonzero(straight < _TOP_KM)[:: -1 if rising else 1]
+    usable = np.flatnonzero(has_signal[low])
+    _require(len(usable), f"a ray below {_TOP_KM:g} km")
+    time_s, straight = np.abs(occultation.time_s[low] - occultation.time_s[low[0]]), straight[low]
+    plane = Plane.about(receiver[low], transmitter[low], usable[np.argmin(np.abs(straight[usable] - _CURVATURE_AT_KM))])
+
+    height = None if occultation.height_km is None else occultation.height_km[low[usable]]
     derived = height is None or np.isfinite(height).sum() < _FEWEST_SAMPLES
-    excess, impact = occultation.l1.excess_phase_m, None
-    if excess is not None and (derived or profile is None):
-        impact = impact_from_doppler_km(plane, elapsed, excess[samples], occultation.l1.frequency_hz)
+    geoid_km, signal, notes = profile.geoid_km if profile else 0.0, None, []
+    if occultation.l1.excess_phase_m is not None:
+        try:
+            part = np.flatnonzero(straight < _WAVES_BELOW_KM)
+            _require(len(part), f"a ray below {_WAVES_BELOW_KM:g} km")
+            signal = _signal(occultation, low[part], time_s[part], plane.at(part.astype(float)), has_signal, geoid_km)
+        except Rejection as rejection:
+            if profile is None:
+                raise
+            notes.append(f"there is no retrieval by wave optics: {rejection}")
     if profile is not None:
         atmosphere, source = profile, RefractivitySource.PROFILE
-    elif impact is not None:
-        atmosphere, source = retrieve_atmosphere(plane, impact), RefractivitySource.RETRIEVED
+    elif signal is not None:
+        atmosphere, source = signal.retrieval.atmosphere(geoid_km), RefractivitySource.RETRIEVED
     elif not derived:
         atmosphere, source = standard_atmosphere(), RefractivitySource.STANDARD
     else:
         raise Rejection(Reason.MISSING_VARIABLE, "no heights, and no excess phase or atmPrf to derive them from")
     medium = Medium(atmosphere, plane.curvature_km)
     if height is None or derived:
-        height = medium.height_km(impact_from_medium_km(plane, medium) if impact is None else impact)
-    _check_heights(height, straight)
+        if signal is None:
+            height = medium.height_km(_impact_from_medium_km(plane.at(usable.astype(float)), medium))
+        else:
+            height = signal.retrieval.height_at(time_s[usable], signal.field)
+    _check_heights(height, straight[usable])
 
-    known = np.flatnonzero(np.isfinite(height) & (height > _LOWEST_KM))
+    last_s = np.inf if signal is None else signal.retrieval.arrival_s.max() + _AFTER_LAST_RAY_S
+    known = np.flatnonzero(np.isfinite(height) & (height > _LOWEST_KM) & (time_s[usable] <= last_s))
     _require(len(known), "a tangent height")
-    kept = np.arange(known[0], known[-1] + 1)
-    height = descending(elapsed[kept], np.interp(elapsed[kept], elapsed[known], height[known]))
-    time = occultation.start_unix_s + occultation.time_s[samples[kept]]
-    fan = RayFan(plane.at(kept.astype(float)), medium, time, height)
-    return Sounding(samples[kept], elapsed[kept], fan, atmosphere, source, bool(derived), rising)
+    kept = usable[known[0] : known[-1] + 1]
+    height = descending(time_s[kept], np.interp(time_s[kept], time_s[usable[known]], height[known]))
+    time = occultation.start_unix_s + occultation.time_s[low[kept]]
+    fan, start_s = RayFan(plane.at(kept.astype(float)), medium, time, height), float(time_s[kept[0]])
+    signal = signal and replace(signal, start_s=start_s)
+    elapsed = np.abs(occultation.time_s[low[kept]] - occultation.time_s[low[kept[0]]])
+    return Sounding(low[kept], elapsed, fan, atmosphere, source, bool(derived), rising, signal, tuple(notes))

@@ -16,14 +16,14 @@ from polro.workers import in_threads
 
 # Raise a number when a change to the stage alters its results. Days are then done again as they are next run.
 ALGORITHM = {
-    "ingest": 1,
+    "ingest": 2,
     "rain": 1,
     "infrared": 1,
     "ionosphere": 1,
     "sums": 1,
     "pattern": 1,
-    "publish": 1,
-    "statistics": 1,
+    "publish": 2,
+    "statistics": 2,
 }
 
 COLOCATED = ("ingest", "rain", "infrared", "ionosphere")

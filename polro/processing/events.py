@@ -55,6 +55,7 @@ class Event:
     leg_time_unix_s: FloatArray  # for each of FARADAY_RAYS_KM
     leg_corners_km: FloatArray  # (transmitter, apex or receiver; ray; axis)
     notes: tuple[str, ...]
+    has_waves: bool = False  # whether its ports were kept for wave optics
 
     @property
     def receiver(self) -> str:

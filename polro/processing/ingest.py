@@ -19,6 +19,7 @@ from polro.geometry.rays import RayFan
 from polro.geometry.sounding import RefractivitySource, Sounding, sound
 from polro.observations import Atmosphere, Attitude, Band, Occultation, Orbit, ProviderProfile
 from polro.processing.events import FARADAY_RAYS_KM, FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Event, Series
+from polro.processing.waves import Waves, waves_of
 from polro.settings import Settings
 
 _TRANSITION_MARGIN_S = 1.0  # the change of tracking mode can itself slip half a cycle
@@ -26,6 +27,8 @@ _GAP_S = 1.0
 _NOMINAL = "nominal"
 _RAY_STEP_KM, _HIGHEST_RAY_KM, _RAY_TOP_KM, _RAY_POINTS_PER_SIDE = 0.5, 15.0, 20.0, 16
 _POLAR_MARGIN_DEG = 5.0  # further than this beyond the limit no footprint is drawn: it might go round the pole
+
+Ingested = tuple[Event, Series, Waves | None]
 
 
 @dataclass(frozen=True)
@@ -116,16 +119,14 @@ def _check(occultation: Occultation, companions: Companions) -> None:
         raise Rejection(Reason.PROVIDER_FLAG, f"the provider flags it as bad in {companions.profile[0]}")
 
 
-def make_event(
-    occultation: Occultation, source_file: str, companions: Companions, settings: Settings
-) -> tuple[Event, Series]:
+def make_event(occultation: Occultation, source_file: str, companions: Companions, settings: Settings) -> Ingested:
     _check(occultation, companions)
     bands = [band for band in (occultation.l1, occultation.l2) if band is not None]
     usable = [has_signal(occultation.time_s, b, wavelength_mm(b.frequency_hz), settings.min_snr) for b in bands]
     sounding = sound(occultation, usable[0], companions.profile[1] if companions.profile else None)
     if companions.model and sounding.refractivity_source != RefractivitySource.STANDARD:
         check_refractivity(sounding.atmosphere, companions.model[1], settings.refractivity_tolerance)
-    fan, elapsed, notes = sounding.fan, sounding.elapsed_s, list(occultation.notes)
+    fan, elapsed, notes = sounding.fan, sounding.elapsed_s, [*occultation.notes, *sounding.notes]
 
     transition = _transition_s(occultation, sounding)
     if transition is None:
@@ -150,6 +151,8 @@ def make_event(
     tangents = np.unique(fan.within(np.arange(-1.0, _HIGHEST_RAY_KM + 0.01, _RAY_STEP_KM)))
     rays = fan.trace(tangents, max(_RAY_TOP_KM, tangents[-1]), _RAY_POINTS_PER_SIDE)
     high = trend_samples(fan.height_km, settings.calibration)
+    geoid_km = companions.profile[1].geoid_km if companions.profile else np.nan
+    waves = waves_of(occultation.occultation_id, bands[0], sounding, repaired[0].dphi_mm, geoid_km)
 
     event = Event(
         occultation_id=occultation.occultation_id,
@@ -181,6 +184,7 @@ def make_event(
         leg_time_unix_s=legs.time_unix_s,
         leg_corners_km=np.stack([legs.transmitter_km, legs.apex_km, legs.receiver_km]),
         notes=tuple(notes),
+        has_waves=waves is not None,
     )
     provider = [on_product_heights(profile) for profile in occultation.provider_profiles]
     series = Series(
@@ -200,10 +204,10 @@ def make_event(
         provider_names=tuple(profile.name for profile in occultation.provider_profiles),
         provider_dphi_mm=np.array(provider, dtype=np.float32).reshape(-1, len(HEIGHTS_KM)),
     )
-    return event, series
+    return event, series, waves
 
 
-def ingest_file(data: bytes, key: str, companions: Companions, settings: Settings) -> tuple[Event, Series]:
+def ingest_file(data: bytes, key: str, companions: Companions, settings: Settings) -> Ingested:
     occultation = read_polphs(data, key.rpartition("/")[2], settings.polphs, companions.start_gps_s)
     try:
         with np.errstate(all="ignore"):

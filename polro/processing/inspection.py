@@ -14,7 +14,7 @@ from polro.settings import Settings
 def _trial(data: bytes, name: str, settings: Settings) -> tuple[bool, str]:
     """A file that reads well may still fail in the geometry or the quality control."""
     try:
-        event, series = ingest_file(data, name, Companions(), settings)
+        event, series, _ = ingest_file(data, name, Companions(), settings)
     except Rejection as rejection:
         return False, f"Ingest would reject it ({rejection.reason}): {rejection.detail}"
     return True, (

@@ -21,6 +21,7 @@ from polro.geometry.sounding import RefractivitySource
 from polro.processing.events import FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Event, Rejected, Series, Surroundings
 from polro.processing.patterns import is_candidate, is_quiet
 from polro.processing.separate import extent_row, ionosphere_row, rain_row, sound_levels
+from polro.processing.waves import Waves, wave_row
 from polro.products.catalog import catalog
 from polro.products.flags import LevelQuality, Quality
 from polro.products.pattern_file import read_pattern
@@ -77,7 +78,7 @@ def awaits(around: Surroundings) -> dict[str, str]:
     return waiting
 
 
-def _quality(around: Surroundings, result: Calibrated, settings: Settings) -> Quality:
+def _quality(around: Surroundings, result: Calibrated, untrusted: bool, settings: Settings) -> Quality:
     event, rain, infrared, ionosphere = around
     partial = any(
         field.file and area is not None and coverage < 1
@@ -99,6 +100,7 @@ def _quality(around: Surroundings, result: Calibrated, settings: Settings) -> Qu
         Quality.SIGNAL_GAP: event.signal_gap,
         Quality.STANDARD_REFRACTIVITY: event.refractivity_source == RefractivitySource.STANDARD,
         Quality.NO_SNR: np.isnan(event.snr_h),
+        Quality.UNTRUSTED_RETRIEVAL: untrusted,
     }
     return Quality(sum(flag for flag, is_raised in raised.items() if is_raised))
 
@@ -177,7 +179,7 @@ def _footprint_attributes(event: Event) -> dict[str, Any]:
     }
 
 
-def _publish(around: Surroundings, series: Series, publication: Publication) -> tuple[Row, bytes]:
+def _publish(around: Surroundings, series: Series, waves: Waves | None, publication: Publication) -> tuple[Row, bytes]:
     event, settings, track = around.event, publication.settings, series.track()
     name, pattern = publication.pattern(event.family())
     try:
@@ -191,14 +193,20 @@ def _publish(around: Surroundings, series: Series, publication: Publication) -> 
     fell_back = ["too little signal for the quadratic fit, so the trend is linear"] * (
         result.dry_fit != settings.dry_fit
     )
-    low = (settings.uncertain_below_km > HEIGHTS_KM) * LevelQuality.UNCERTAIN_HEIGHT.value
+    held_out = calibration.correction_mm(fold_of(event.occultation_id))
+    untrusted_km = waves.untrusted_below_km if waves else np.nan
+    levels = {
+        LevelQuality.UNCERTAIN_HEIGHT: settings.uncertain_below_km > HEIGHTS_KM,
+        LevelQuality.NO_PATTERN: result.unsupported,
+        LevelQuality.UNTRUSTED_RETRIEVAL: untrusted_km >= HEIGHTS_KM,
+    }
     row = _surroundings_row(around, publication) | {
         "dphi": result.dphi_mm.astype(np.float32),
         "dphi_uncertainty": result.uncertainty_mm.astype(np.float32),
-        "dphi_held_out": calibration.dphi_mm(fold_of(event.occultation_id)).astype(np.float32),
-        "level_flag": (low + result.unsupported * LevelQuality.NO_PATTERN.value).astype(np.int8),
+        "dphi_held_out": calibration.dphi_mm(held_out).astype(np.float32),
+        "level_flag": np.sum([flag.value * raised for flag, raised in levels.items()], axis=0, dtype=np.int8),
         "dphi_mean_0_10km": layer_mean_mm(result.dphi_mm),
-        "quality_flag": int(_quality(around, result, settings)),
+        "quality_flag": int(_quality(around, result, np.isfinite(untrusted_km), settings)),
         "pattern_id": name,
         "trend_slope": float(
             (result.trend_mm[top] - result.trend_mm[bottom]) / (track.height_km[top] - track.height_km[bottom])
@@ -211,14 +219,18 @@ def _publish(around: Surroundings, series: Series, publication: Publication) -> 
     row |= {"pattern_id_l2": second_name, "rain_model_id": model.model_id if model else NONE}
     row |= ionosphere_row(around, series, result, sound, second_pattern, settings)
     row |= extent_row(result, sound, settings) | rain_row(around, series, result, sound, model)
+    row |= wave_row(waves, event.frequencies_hz[0], track, result, held_out)
     samples = _samples(event, series, result)
     return row, occultation_product(row, samples, _footprint_attributes(event), publication.provenance)
 
 
-def publish_batch(batch: bytes, events: Sequence[Surroundings], publication: Publication) -> list[tuple[Row, bytes]]:
+def publish_batch(
+    batch: bytes, events: Sequence[Surroundings], publication: Publication, waves: bytes | None = None
+) -> list[tuple[Row, bytes]]:
     """Each event's row of the daily product, and its own file."""
     pairs = zip(events, decode_records(Series, batch), strict=True)
-    return [_publish(around, series, publication) for around, series in pairs]
+    by_id = {one.occultation_id: one for one in decode_records(Waves, waves)} if waves else {}
+    return [_publish(around, series, by_id.get(series.occultation_id), publication) for around, series in pairs]
 
 
 def day_files(

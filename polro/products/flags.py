@@ -21,11 +21,24 @@ class Quality(IntFlag):
     SIGNAL_GAP = 1 << 11
     STANDARD_REFRACTIVITY = 1 << 12
     NO_SNR = 1 << 13
+    UNTRUSTED_RETRIEVAL = 1 << 14
+
+
+class Retrieval(IntFlag):
+    """Of the variables from wave optics. They have a flag of their own, since dphi is good without them."""
+
+    NO_WAVE_OPTICS = 1 << 0
+    SINGLE_FREQUENCY = 1 << 1
+    NO_GEOID = 1 << 2
+    FAR_FROM_CLIMATOLOGY = 1 << 3
+    SUPER_REFRACTION = 1 << 4
+    SIGNAL_GAP_IN_RETRIEVAL = 1 << 5
 
 
 class LevelQuality(IntFlag):
     UNCERTAIN_HEIGHT = 1 << 0
     NO_PATTERN = 1 << 1
+    UNTRUSTED_RETRIEVAL = 1 << 2
 
 
 def flag_attributes(flags: type[IntFlag], dtype: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from polro.products.flags import LevelQuality, Quality, flag_attributes
+from polro.products.flags import LevelQuality, Quality, Retrieval, flag_attributes
 from polro.validation.rain_probability import LIMITS_MM_H
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
@@ -97,6 +97,11 @@ _EXPECTED = {"comment": "Surface rain of gamma-distributed drops, unchanged up t
 BY_PROFILE = [
     Variable("dphi_mean_0_10km", "f4", "mm", "mean of dphi over the levels from 0 to 10 km that have one", _MEASURED),
     Variable("quality_flag", "i4", None, "quality of the profile", _QUALITY, flag_attributes(Quality, "i4")),
+    Variable("dphi_wave_mean_0_10km", "f4", "mm", "mean of dphi_wave over the levels from 0 to 10 km", _MEASURED),
+    Variable("retrieval_flag", "i4", None, "quality of the wave optics", _QUALITY, flag_attributes(Retrieval, "i4")),
+    Variable("lowest_wave_height", "f4", "km", "tangent height of the lowest ray in the transformed signal"),
+    Variable("radius_of_curvature", "f8", "km", "radius of the ellipsoid's curvature in the plane of the rays"),
+    Variable("geoid_undulation", "f4", "km", "height of sea level above the ellipsoid, from the atmPrf"),
     Variable("signal_top_height", "f4", "km", "top of the highest five levels in a row with dphi over 3 uncertainties"),
     Variable("lowest_trusted_height", "f4", "km", "height down to which every level can be trusted", _QUALITY),
     Variable("dphi_expected_mean_0_10km", "f4", "mm", "mean of dphi_expected from 0 to 10 km", _MODELLED, _EXPECTED),
@@ -146,6 +151,7 @@ BY_PROFILE = [
 ]
 
 _LIKE_DPHI = "Like dphi_uncertainty, it leaves out errors in proportion to the phase."
+_RETRIEVED = {"ancillary_variables": "level_flag retrieval_flag"}
 
 BY_LEVEL = [
     Variable(
@@ -176,6 +182,30 @@ BY_LEVEL = [
         {"comment": "The rain-free statistics are made of this."},
     ),
     Variable("level_flag", "i1", None, "quality of the level", _QUALITY, flag_attributes(LevelQuality, "i1")),
+    Variable(
+        "dphi_wave",
+        "f4",
+        "mm",
+        "calibrated differential phase shift, H minus V, of the ray with this tangent height, by wave optics",
+        _MEASURED,
+        {
+            "ancillary_variables": "dphi_wave_uncertainty dphi_wave_resolution level_flag retrieval_flag quality_flag",
+            "comment": "Unlike dphi, it keeps apart the rays that arrive together under multipath.",
+        },
+    ),
+    Variable(
+        "dphi_wave_uncertainty", "f4", "mm", "standard uncertainty of dphi_wave", _QUALITY, {"comment": _LIKE_DPHI}
+    ),
+    Variable("dphi_wave_held_out", "f4", "mm", "dphi_wave from the pattern fitted without this fold", _QUALITY),
+    Variable("dphi_wave_resolution", "f4", "km", "full width at half height of the filter of dphi_wave", _QUALITY),
+    Variable("refractivity", "f4", "1", "refractivity of the air in N units, 1e6 (n - 1)", _MEASURED, _RETRIEVED),
+    Variable(
+        "bending_angle", "f4", "rad", "bending by the air of the ray with this tangent height", _MEASURED, _RETRIEVED
+    ),
+    Variable("impact_height", "f4", "km", "impact parameter of the ray less radius_of_curvature", _MEASURED),
+    Variable("tangent_lat", "f4", "degree", "latitude of the ray's tangent point, north positive"),
+    Variable("tangent_lon", "f4", "degree", "longitude of the ray's tangent point, east positive"),
+    Variable("tangent_azimuth", "f4", "degree", "direction of the ray toward the receiver, east of north"),
     Variable(
         "dphi_faraday_corrected",
         "f4",

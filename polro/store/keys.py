@@ -59,6 +59,10 @@ def series(day: date, batch: int) -> str:
     return f"{series_folder(day)}/{batch:05d}.arrow"
 
 
+def waves(day: date, batch: int) -> str:
+    return f"{series_folder(day)}/{batch:05d}-waves.arrow"
+
+
 def probes(kind: str) -> str:
     return f"work/probes/{kind}.json"
 

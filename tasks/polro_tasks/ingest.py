@@ -16,8 +16,8 @@ from polro.planning.inputs import DayInputs
 from polro.planning.places import attitude_of, source_of
 from polro.plurals import counted
 from polro.processing.colocate import PRODUCT_OF, request_for
-from polro.processing.events import Event, Rejected, Series
-from polro.processing.ingest import Companions, ingest_file
+from polro.processing.events import Event, Rejected
+from polro.processing.ingest import Companions, Ingested, ingest_file
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
@@ -78,7 +78,7 @@ def _attitude_for(name: CdaacName, attitudes: Attitudes) -> tuple[str, Attitude]
 
 def _ingest_one(
     files: dict[str, list[InputFile]], attitudes: Attitudes, settings: Settings
-) -> tuple[tuple[Event, Series] | None, list[Rejected]]:
+) -> tuple[Ingested | None, list[Rejected]]:
     rejected: list[Rejected] = []
     profile, model = (
         _newest_usable(files[kind], lambda file: decode(settings, read_timed_atmprf, file.read()), rejected)
@@ -119,10 +119,13 @@ def ingest(job: Job, inputs: DayInputs, uses: Uses) -> Manifest:
     assert location is not None
     writer = StageWriter(job.store, "ingest", day, uses)
     events: list[Event] = []
-    batch: list[Series] = []
+    batch: list[Ingested] = []
 
     def flush() -> None:
-        writer.write(keys.series(day, (len(events) - 1) // BATCH), encode_records(batch))
+        number = (len(events) - 1) // BATCH
+        writer.write(keys.series(day, number), encode_records([series for _, series, _ in batch]))
+        if waves := [waves for _, _, waves in batch if waves]:
+            writer.write(keys.waves(day, number), encode_records(waves))
         batch.clear()
 
     with tempfile.TemporaryFile() as scratch:
@@ -138,7 +141,7 @@ def ingest(job: Job, inputs: DayInputs, uses: Uses) -> Manifest:
             rejected += refused
             if made:
                 events.append(made[0])
-                batch.append(made[1])
+                batch.append(made)
             if len(batch) == BATCH:
                 flush()
     if batch:

@@ -43,7 +43,9 @@ def publish(job: Job, day: date, upstream: Manifests, uses: Uses) -> Manifest:
     writer.begin()
 
     def of_batch(numbered: tuple[int, list[Surroundings]]) -> list[Row]:
-        made = job.workers.call(publish_batch, store.read(keys.series(day, numbered[0])), numbered[1], publication)
+        number, batch = numbered
+        waves = store.read(keys.waves(day, number)) if any(around.event.has_waves for around in batch) else None
+        made = job.workers.call(publish_batch, store.read(keys.series(day, number)), batch, publication, waves)
         for row, data in made:
             writer.write(keys.occultation_product(day, row["occultation_id"]), data)
         return [row for row, _ in made]
