@@ -9,9 +9,10 @@ import platform
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from benchmarks import day, mission
+from benchmarks import day, mission, release
 from benchmarks.harness import Bench, standing_server
 
 
@@ -36,20 +37,28 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "idle": mission.idle,
     "reflectometry": _script("benchmarks.reflectometry"),
 }
+BESIDE_RELEASE: dict[str, Callable[[Bench, str], Iterator[str]]] = {
+    "release-multipath": release.multipath,
+    "release-day": release.day,
+    "release-reprocess": release.reprocess,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    names = ", ".join([*BENCHMARKS, *BESIDE_RELEASE])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {names}; by default all")
+    parser.add_argument("--release", default=release.LAST_RELEASE, metavar="COMMIT", help="what release-* compare with")
     parser.add_argument("--folder", type=Path, default=Path("build/benchmarks"), help="where the inputs are kept")
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - BENCHMARKS.keys():
+    benchmarks = BENCHMARKS | {name: partial(run, commit=arguments.release) for name, run in BESIDE_RELEASE.items()}
+    if unknown := set(arguments.names) - benchmarks.keys():
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     print(f"{os.cpu_count()} {platform.machine()} cores, Python {sys.version[:4]}, load {os.getloadavg()[0]:.1f}")
     with standing_server(arguments.folder.resolve()) as bench:
-        for name in arguments.names or BENCHMARKS:
+        for name in arguments.names or benchmarks:
             print(f"\n{name}", flush=True)
-            for line in BENCHMARKS[name](bench):
+            for line in benchmarks[name](bench):
                 print(f"  {line}", flush=True)
 
 

@@ -23,6 +23,7 @@ from polro_deployments.s3_server import S3Server
 from polro_deployments.server import temporary_server
 
 FIRST_DAY = date(2019, 6, 1)
+CHECKOUT = Path(__file__).resolve().parents[1]
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def standing_server(folder: Path) -> Iterator[Bench]:
         del os.environ[name]
     os.environ.update(POLRO_CONFIG=os.devnull, AWS_ACCESS_KEY_ID="bench", AWS_SECRET_ACCESS_KEY=os.urandom(16).hex())
     os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, AWS_DEFAULT_REGION="us-east-1")
-    os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parents[1])
+    os.environ["PYTHONPATH"] = str(CHECKOUT)
     with temporary_server() as (variables, wait_until_ready):
         wait_until_ready()
         os.environ.update(variables)

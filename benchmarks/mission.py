@@ -66,20 +66,27 @@ def _grow(store: Location, days: list[date]) -> None:
     list(in_threads(lambda day: _copy_day(store, day), days, 4))
 
 
-def reprocess(bench: Bench) -> Iterator[str]:
-    """The days are published with the binned pattern, and then reprocessed with a new spline."""
+def due_for_reprocessing(bench: Bench, source: Path, store: Path, days: int) -> Path:
+    """The days are published with the binned pattern, and then a spline is fitted."""
+    bench.run(source, store, days, "--set", "pattern_method=binned")
+    polro("refresh-pattern", "--store", store)
+    return store
 
+
+def timed_reprocess(store: Location, days: int, *flags: str) -> tuple[int, float]:
+    """The occultations that were written anew, and the seconds."""
+    before = set(store.find("products/occultations"))
+    span = "--start", FIRST_DAY, "--end", days_from_first(days)[-1]
+    seconds = polro("reprocess", "--store", store.url, *span, *flags).seconds
+    return len(set(store.find("products/occultations")) - before), seconds
+
+
+def reprocess(bench: Bench) -> Iterator[str]:
     def prepared(days: int) -> Path:
-        store = bench.scratch("reprocess")
-        bench.run(bench.small_days(days), store, days, "--set", "pattern_method=binned")
-        polro("refresh-pattern", "--store", store)
-        return store
+        return due_for_reprocessing(bench, bench.small_days(days), bench.scratch("reprocess"), days)
 
     def timed(store: Location, days: int, *flags: str) -> str:
-        before = set(store.find("products/occultations"))
-        span = "--start", FIRST_DAY, "--end", days_from_first(days)[-1]
-        seconds = polro("reprocess", "--store", store.url, *span, *flags).seconds
-        written = len(set(store.find("products/occultations")) - before)
+        written, seconds = timed_reprocess(store, days, *flags)
         return f"{written:,} occultations with L1 and L2 in {seconds:.1f} s, or {written / seconds:.0f} a second"
 
     yield f"30 days on disk: {timed(Location(str(prepared(30))), 30)}"
