@@ -18,7 +18,7 @@ def plot(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Draw one occultation: SNR, phase, the calibrated profile, and its footprint over the source's rain and IR."""
+    """Draw one occultation: SNR, phase, refractivity, bending, and its footprint over the source's rain and IR."""
     from polro.configuration import load_settings
     from polro.planning.places import store_of
     from polro.report.drawing import draw_occultation

@@ -36,13 +36,15 @@ def search(
     min_tb: Annotated[float | None, _option("K", "Least value of the footprint's minimum Tb.")] = None,
     max_tb: Annotated[float | None, _option("K", "Most value of it.")] = None,
     transmitter: Annotated[list[str] | None, _option("G06", "May be repeated, or have commas.")] = None,
-    with_flag: Annotated[list[str] | None, _option("NAME", "A quality flag that must be set; likewise.")] = None,
-    without_flag: Annotated[list[str] | None, _option("NAME", "One that must not be set; likewise.")] = None,
+    with_flag: Annotated[list[str] | None, _option("NAME", "A quality or retrieval flag to have; likewise.")] = None,
+    without_flag: Annotated[list[str] | None, _option("NAME", "One not to have; likewise.")] = None,
     output: Annotated[str | None, _option("FILE", "A .csv or .nc file. By default CSV is printed.")] = None,
     config: options.Config = None,
     assignments: options.Set = None,
+    min_dphi_wave: Annotated[float | None, _option("MM", "Least mean of dphi_wave from 0 to 10 km.")] = None,
+    max_dphi_wave: Annotated[float | None, _option("MM", "Most. A profile without one meets neither limit.")] = None,
 ) -> None:
-    """Pick published profiles by time, place, rain, Tb, transmitter or flag."""
+    """Pick published profiles by time, place, rain, Tb, phase, transmitter or flag."""
     from polro.archive.criteria import criteria_from
     from polro.archive.export import selection_csv, selection_netcdf
     from polro.configuration import load_settings
@@ -55,6 +57,7 @@ def search(
         box=_box(box),
         rain_mm_h=(min_rain, max_rain),
         tb_k=(min_tb, max_tb),
+        dphi_wave_mm=(min_dphi_wave, max_dphi_wave),
         transmitter=_split(transmitter),
         with_flags=_split(with_flag),
         without_flags=_split(without_flag),

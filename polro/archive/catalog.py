@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from polro.archive.older import stand_ins
 from polro.errors import PolroError
+from polro.products.variables import BY_PROFILE
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
@@ -33,16 +36,20 @@ def catalogs(store: Location, first: date | None, last: date | None) -> dict[dat
 
 
 def read_catalog(store: Location, key: str, columns: Sequence[str] | None = None) -> pa.Table:
-    """Those of the columns that the file has; by default all."""
+    """By default every column. A profile's values that the file lacks get their stand-ins."""
     data = store.read(key)
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         present = file.schema_arrow.names
         if "fate" not in present:
             raise ValueError("it is not a catalogue")
-        return file.read([name for name in columns or present if name in present], use_threads=False)
+        table = file.read([name for name in columns or present if name in present], use_threads=False)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DamagedFile(store.url_of(key), error) from None
+    wanted = [variable for variable in BY_PROFILE if not columns or variable.name in columns]
+    for variable, value in stand_ins(wanted, [*present, "source_file"]):  # which the catalogue calls `file`
+        table = table.append_column(variable.name, pa.array(np.full(len(table), value)))
+    return table
 
 
 def joined(tables: Iterable[pa.Table], schema: pa.Schema) -> pa.Table:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from polro.archive.older import stand_ins
 from polro.calibration.profile import HEIGHTS_KM
 from polro.products import variables
 from polro.products.flags import Quality
@@ -35,8 +36,23 @@ def _no_profiles() -> xr.Dataset:
     return xr.Dataset(data, place | {"height": height}, {"featureType": "profile", "cdm_data_type": "Profile"})
 
 
+def completed(day: xr.Dataset) -> xr.Dataset:
+    """A daily product of any release, with every variable of this one and the names of all its flags."""
+    added = {
+        variable.name: xr.Variable(by, np.full([day.sizes[name] for name in by], value), variable.attributes)
+        for by, group in ((("profile", "height"), variables.BY_LEVEL), (("profile",), variables.BY_PROFILE))
+        for variable, value in stand_ins(group, set(day))
+    }
+    day = day.assign(added)
+    for variable in (*variables.BY_LEVEL, *variables.BY_PROFILE):
+        attributes = day[variable.name].attrs
+        if np.size(attributes.get("flag_masks", ())) < len(variable.extra.get("flag_masks", ())):
+            attributes.update(variable.extra)
+    return day
+
+
 def _stacked(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """A variable that a day lacks is NaN there, or empty text. The newest day's description of it is used."""
+    """A later release's variable is NaN, or empty text, in the days that lack it. The newest day describes each."""
     known = {name: variable for part in parts for name, variable in part.data_vars.items()}
     blanks = {name: "" if variable.dtype.kind in "UOT" else np.nan for name, variable in known.items()}
     whole = xr.concat(
@@ -72,7 +88,7 @@ def _extent(data: xr.Dataset) -> dict[str, Any]:
             for end in ("min", "max")
         },
         "platform": ", ".join(np.unique(data["receiver"].values)),
-        **{name: " ".join(np.unique(data[name].values)).strip() for name in _MODELS if name in data},
+        **{name: " ".join(np.unique(data[name].values)).strip() for name in _MODELS},
         "product_status": "provisional" if (data["quality_flag"].values & Quality.PROVISIONAL).any() else "final",
     }
 

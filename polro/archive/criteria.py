@@ -12,13 +12,14 @@ import numpy as np
 from polro.arrays import BoolArray, FloatArray
 from polro.dates import parse_day
 from polro.errors import UsageError
-from polro.products.flags import Quality
+from polro.products.flags import Quality, Retrieval
 
 Moment = str | date | datetime | np.datetime64
 Limits = tuple[float | None, float | None]
 Names = str | Iterable[str]
 
-COLUMNS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "transmitter", "quality_flag")
+_FLAGS = {"quality_flag": Quality, "retrieval_flag": Retrieval}
+COLUMNS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "dphi_wave_mean_0_10km", "transmitter", *_FLAGS)
 # Products hold seconds as floats and the catalogue microseconds. A time copied from either must find its profile.
 _ROUNDING = timedelta(microseconds=2)
 _TRANSMITTER = re.compile(r"([A-Z])(\d{1,3})")
@@ -33,9 +34,10 @@ class Criteria:
     box: tuple[float, ...] | None
     rain_mm_h: Limits
     tb_k: Limits
+    dphi_wave_mm: Limits
     transmitters: tuple[str, ...] | None
-    with_flags: int
-    without_flags: int
+    with_flags: dict[str, int]  # bits, by flag variable
+    without_flags: dict[str, int]
 
     @property
     def days(self) -> tuple[date | None, date | None]:
@@ -45,16 +47,19 @@ class Criteria:
 
     def met_by(self, table: Any) -> BoolArray:
         """`table` gives each of COLUMNS by name: a catalogue's rows, or a daily product."""
-        when, lat, lon, rain, tb, transmitter, flags = (np.asarray(table[name]) for name in COLUMNS)
+        when, lat, lon, rain, tb, wave, transmitter, *flags = (np.asarray(table[name]) for name in COLUMNS)
         when = when.astype("datetime64[us]")
         span = tuple(None if end is None else np.datetime64(end.replace(tzinfo=None)) for end in (self.start, self.end))
         met = _within(when, span) & _within(rain, self.rain_mm_h) & _within(tb, self.tb_k)
+        met &= _within(wave, self.dphi_wave_mm)
         if self.box is not None:
             west, south, east, north = self.box
             met &= _within(lat, (south, north)) & _between_meridians(lon, west, east)
         if self.transmitters is not None:
             met &= np.isin(transmitter.astype(str), self.transmitters)
-        return met & (flags & self.with_flags == self.with_flags) & (flags & self.without_flags == 0)
+        for name, bits in zip(_FLAGS, flags, strict=True):
+            met &= (bits & self.with_flags[name] == self.with_flags[name]) & (bits & self.without_flags[name] == 0)
+        return met
 
 
 def _within(values: np.ndarray, limits: Sequence[Any]) -> BoolArray:
@@ -133,13 +138,15 @@ def _transmitters(names: Names) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _flags(names: Names | None) -> int:
-    bits = 0
-    for word in () if names is None else _words(names):
-        if word not in Quality.__members__:
-            raise UsageError(f"there is no flag {word.lower()!r}; choose from {', '.join(Quality.__members__).lower()}")
-        bits |= Quality[word].value
-    return bits
+def _flags(names: Names | None) -> dict[str, int]:
+    words, known = (
+        [] if names is None else _words(names),
+        [name for kind in _FLAGS.values() for name in kind.__members__],
+    )
+    for word in words:
+        if word not in known:
+            raise UsageError(f"there is no flag {word.lower()!r}; choose from {', '.join(known).lower()}")
+    return {column: sum(flag.value for flag in kind if flag.name in words) for column, kind in _FLAGS.items()}
 
 
 def criteria_from(
@@ -149,6 +156,7 @@ def criteria_from(
     box: Sequence[float] | None = None,
     rain_mm_h: Limits | None = None,
     tb_k: Limits | None = None,
+    dphi_wave_mm: Limits | None = None,
     transmitter: Names | None = None,
     with_flags: Names | None = None,
     without_flags: Names | None = None,
@@ -162,6 +170,7 @@ def criteria_from(
         None if box is None else _box(box),
         _limits("rain_mm_h", rain_mm_h),
         _limits("tb_k", tb_k),
+        _limits("dphi_wave_mm", dphi_wave_mm),
         None if transmitter is None else _transmitters(transmitter),
         _flags(with_flags),
         _flags(without_flags),

@@ -37,7 +37,7 @@ def matching_profiles(store: Location, criteria: Criteria) -> "xr.Dataset":
     import netCDF4
     import xarray as xr
 
-    from polro.archive.combine import combine
+    from polro.archive.combine import combine, completed
 
     products = [keys.daily_product(day) for day in matching_rows(store, criteria, ("fate", *COLUMNS))]
     parts = []
@@ -46,6 +46,7 @@ def matching_profiles(store: Location, criteria: Criteria) -> "xr.Dataset":
             with _NETCDF, netCDF4.Dataset("product.nc", memory=data) as file:
                 day = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False).load()
                 day.set_close(None)
+            day = completed(day)
             # Tested again, because a run may have published the day anew since its catalogue was read.
             parts.append(day.isel(profile=criteria.met_by(day)))
         except (OSError, RuntimeError, KeyError) as error:
@@ -70,20 +71,23 @@ class Archive:
         box: Sequence[float] | None = None,
         rain_mm_h: Limits | None = None,
         tb_k: Limits | None = None,
+        dphi_wave_mm: Limits | None = None,
         transmitter: Names | None = None,
         with_flags: Names | None = None,
         without_flags: Names | None = None,
     ) -> "xr.Dataset":
         """The profiles that meet every criterion given, in order of time, with the daily product's variables.
 
-        Limits are inclusive, and a profile whose rain or Tb is unknown meets no limit on it.
+        Limits are inclusive, and a profile whose rain, Tb or phase is unknown meets no limit on it.
 
         start, end: UTC days, or times; those without a zone are UTC.
         box: (west, south, east, north) in degrees. It reaches eastward from west, so (170, -20, -170, 20) crosses the
             date line.
         rain_mm_h, tb_k: (least, most) of `rain_mean_6km` and `tb_min_6km`. None leaves an end open.
+        dphi_wave_mm: the same of `dphi_wave_mean_0_10km`.
         transmitter: one such as "G06", or several.
-        with_flags, without_flags: names from `quality_flag`. All of the first must be set, and none of the second.
+        with_flags, without_flags: names from `quality_flag` and `retrieval_flag`. All of the first must be set, and
+            none of the second.
         """
         criteria = criteria_from(
             start=start,
@@ -91,6 +95,7 @@ class Archive:
             box=box,
             rain_mm_h=rain_mm_h,
             tb_k=tb_k,
+            dphi_wave_mm=dphi_wave_mm,
             transmitter=transmitter,
             with_flags=with_flags,
             without_flags=without_flags,

@@ -53,6 +53,18 @@ def _by_height(content: Content, sums: ValidationSums) -> Table:
     )
 
 
+def _wave_by_height(content: Content, sums: ValidationSums) -> Table:
+    moments, what = statistics.wave_by_height(sums), "dphi_wave, where its retrieval is trusted"
+    return _class_and_height(sums) | _moments(content, "dphi_wave", ("rain_class", "height"), moments, what)
+
+
+def _retrieval_flags(content: Content, sums: ValidationSums) -> Table:
+    (names, counts), by = zip(*statistics.retrieval_counts(sums).items(), strict=True), ("retrieval_flag",)
+    _add(content, "retrieval_flag_name", by, names, None, "retrieval flag, or none")
+    _add(content, "retrieval_flag_count", by, counts, "1", "occultations with the flag; one may have several")
+    return {"retrieval_flag": names, "count": counts}
+
+
 def _departure_by_height(content: Content, sums: ValidationSums) -> Table:
     moments, what = statistics.departure_by_height(sums), "dphi minus dphi_expected"
     return _class_and_height(sums) | _moments(content, "departure", ("rain_class", "height"), moments, what)
@@ -156,6 +168,8 @@ def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mappi
         "observed_minus_expected_by_height": _departure_by_height(content, sums),
         "rain_probability_reliability": _reliability(content, held_out),
         "rain_probability_skill": _skill(content, held_out),
+        "wave_by_height": _wave_by_height(content, sums),
+        "retrieval_flags": _retrieval_flags(content, sums),
     }
     origin = "simulated" if simulated else "measured"
     files = {

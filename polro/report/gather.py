@@ -26,7 +26,7 @@ _NUMBERS = (
     *("lat", "lon", "dphi_mean_0_10km", "dphi_expected_mean_0_10km", "rain_mean_6km", "tb_min_6km"),
     *("faraday_50km", "faraday_10km", "faraday_post_10km", "tec_50km", "trend_slope"),
 )
-_OF_EVENTS = ("day", "occultation_id", "quality_flag", "simulated", *_NUMBERS)
+_OF_EVENTS = ("day", "occultation_id", "quality_flag", "retrieval_flag", "simulated", *_NUMBERS)
 _OF_REJECTIONS = ("day", "file", "kind", "reason", "detail")
 _READ = ("fate", "pattern_id", "imerg_version", *_OF_EVENTS, *_OF_REJECTIONS[1:])
 _SCHEMA = pa.schema([SCHEMA.field(name) if name in SCHEMA.names else pa.field(name, pa.float32()) for name in _READ])

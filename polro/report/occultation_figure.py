@@ -1,4 +1,4 @@
-"""One occultation on one sheet: SNR, phase, the calibrated profile, and the footprint over rain and IR."""
+"""One occultation on one sheet: SNR, phase, the retrieval, the profiles, and the footprint over rain and IR."""
 
 import textwrap
 from typing import Any
@@ -8,16 +8,28 @@ import shapely
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.timescales import utc_datetime
 from polro.report.coastlines import coastlines_deg
-from polro.report.figures.panel import plain
-from polro.report.figures.strongest import calibrated_profile
+from polro.report.figures.panel import plain, say_if_empty
+from polro.report.figures.strongest import calibrated_profile, shade_untrusted
 from polro.report.occultation_file import Occultation, flag_names
 from polro.report.scenes import Scene, bounds_of, footprints_of
-from polro.report.style import BLUE, FAINT, GREY, INK, ORANGE, TEXT_PT, VERMILION, mark_simulated, new_figure, png_bytes
+from polro.report.style import (
+    BLUE,
+    FAINT,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    TEXT_PT,
+    VERMILION,
+    mark_simulated,
+    new_figure,
+    png_bytes,
+)
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
@@ -39,6 +51,23 @@ def _against_time(axes: Axes, occultation: Occultation, title: str, label: str, 
     above.tick_params(colors=GREY, labelsize=TEXT_PT)
     axes.set(title=title, xlabel="Time from the first usable sample (s)", ylabel=label)
     axes.legend(fontsize=TEXT_PT, edgecolor="none")
+
+
+def _retrieved(axes: Axes, occultation: Occultation, name: str, title: str, label: str, height: str = "height") -> None:
+    values = occultation.values
+    axes.set(title=title, xlabel=label, ylabel="Tangent height (km)" if height == "height" else "Impact height (km)")
+    if say_if_empty(axes, values[name], "No wave optics"):
+        axes.set(xticks=[], yticks=[])
+        return
+    axes.plot(values[name], values[height], color=GREEN, linewidth=1.2)
+    axes.set_ylim(0, values["height"][-1])
+    # Noise can make a bending angle negative, which a logarithmic axis would hide.
+    axes.set_xscale("log" if np.nanmin(values[name]) > 0 else "linear")
+    axes.xaxis.set_major_formatter("{x:g}")
+    if axes.get_xscale() == "log":
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_minor_formatter("")
+    shade_untrusted(axes, occultation, height)
 
 
 def _outlines(axes: Axes, occultation: Occultation, middle_deg: float) -> None:
@@ -82,9 +111,10 @@ def _heading(occultation: Occultation) -> str:
 
     facts = [
         f"mean ΔΦ from 0 to 10 km: {shown('dphi_mean_0_10km', '{:.2f} mm')}",
+        f"by wave optics: {shown('dphi_wave_mean_0_10km', '{:.2f} mm')}",
         f"rain: {shown('rain_mean_6km', '{:.2f} mm/h')}",
         f"least Tb: {shown('tb_min_6km', '{:.0f} K')}",
-        f"flags: {', '.join(flag_names(int(values['quality_flag']))) or 'none'}",
+        f"flags: {', '.join(flag_names(values)) or 'none'}",
     ]
     name = plain(occultation.attributes["occultation_id"])
     return (
@@ -94,17 +124,22 @@ def _heading(occultation: Occultation) -> str:
 
 def occultation_png(occultation: Occultation, rain: Scene | str, infrared: Scene | str) -> bytes:
     """In place of a scene, the text says why there is none."""
-    figure, (snr, raw, repaired, profile, over_rain, over_infrared) = new_figure(2, 3, size_in=(14, 8.4))
+    figure, all_axes = new_figure(3, 3, size_in=(14, 12))
+    snr, raw, repaired, bending, refractivity, resolution, profile, over_rain, over_infrared = all_axes
     _against_time(snr, occultation, "Signal", "SNR (V/V)", [("snr_h", "port H", BLUE), ("snr_v", "port V", ORANGE)])
     _against_time(raw, occultation, "Raw phase", "H minus V (mm)", [("dphi_raw", "as read", INK)])
     curves = [("dphi_repaired", "repaired", BLUE), ("dphi_pattern", "antenna pattern", ORANGE)]
     _against_time(repaired, occultation, "After the repair of slips", "H minus V (mm)", curves)
 
+    _retrieved(bending, occultation, "bending_angle", "Bending", "Bending angle (rad)", "impact_height")
+    _retrieved(refractivity, occultation, "refractivity", "Refractivity", "Refractivity (N units)")
+    _retrieved(resolution, occultation, "dphi_wave_resolution", "Resolution of dphi_wave", "Width of the filter (km)")
+
     calibrated_profile(profile, occultation)
-    expected = occultation.values.get("dphi_expected", np.nan)
+    expected = occultation.values["dphi_expected"]
     if np.isfinite(expected).any():
         profile.plot(expected, occultation.values["height"], "--", color=VERMILION, label="expected from IMERG's rain")
-    profile.set_title("Calibrated profile")
+    profile.set_title("Calibrated phase, ±2 standard uncertainties")
     profile.legend(fontsize=TEXT_PT, edgecolor="none", loc="upper right")
 
     blues = ListedColormap(colormaps["YlGnBu"](np.linspace(0.1, 1, 128))).with_extremes(under="white", bad=FAINT)

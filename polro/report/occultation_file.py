@@ -1,16 +1,19 @@
 """One occultation's product, read back for drawing."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from polro.archive.catalog import DamagedFile
+from polro.archive.older import stand_ins
 from polro.dates import parse_day
 from polro.errors import Rejection, UsageError
 from polro.formats.cdaac_netcdf import open_netcdf
-from polro.products.flags import Quality
+from polro.products.flags import Quality, Retrieval
+from polro.products.variables import BY_LEVEL, BY_PROFILE, TEXT
 from polro.store import keys
 from polro.store.location import Location
 from polro.workers import Workers
@@ -39,6 +42,9 @@ def read_occultation(data: bytes) -> Occultation:
         raise ValueError(str(error)) from None
     if "dphi" not in values or "sample_time" not in values:
         raise ValueError("it is not the product of an occultation")
+    for shape, group in ((values["dphi"].shape, BY_LEVEL), ((), BY_PROFILE)):
+        numbers = [variable for variable in group if variable.dtype != TEXT]
+        values |= {variable.name: np.full(shape, value) for variable, value in stand_ins(numbers, values)}
     return Occultation(values, attributes)
 
 
@@ -57,5 +63,7 @@ def fetch_occultation(store: Location, occultation_id: str, workers: Workers) ->
         raise DamagedFile(store.url_of(key), error) from None
 
 
-def flag_names(quality_flag: int) -> list[str]:
-    return [str(flag.name).lower() for flag in Quality if quality_flag & flag]
+def flag_names(values: Mapping[str, Any]) -> list[str]:
+    """From an occultation's values by variable name."""
+    kinds = {"quality_flag": Quality, "retrieval_flag": Retrieval}
+    return [str(flag.name).lower() for name, kind in kinds.items() for flag in kind if int(values[name]) & flag]

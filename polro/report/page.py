@@ -18,6 +18,7 @@ from polro.report.trends import changes_among, trends_of
 from polro.report.verdict import verdict_of
 from polro.store import keys
 from polro.store.location import Location
+from polro.validation import statistics
 from polro.version import __version__
 from polro.workers import Workers
 
@@ -100,7 +101,9 @@ def make_page(store: Location, sources: Sources, workers: Workers, *, in_store: 
         pattern_id=pattern_id,
         strongest=strongest,
         table_1=content.sums and tables.table_1(content.sums),
-        scatter=content.sums and tables.scatter_rows(content.sums),
+        scatter=content.sums and tables.scatter_rows(statistics.by_height(content.sums)),
+        wave_scatter=content.sums and tables.scatter_rows(statistics.wave_by_height(content.sums)),
+        retrievals=content.sums and tables.retrieval_rows(content.sums),
         departures=content.sums and tables.departure_rows(content.sums),
         rotations=tables.rotation_rows(content.events),
         rejections=tables.rejection_tables(content.rejections),

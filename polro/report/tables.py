@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from polro.calibration.profile import HEIGHTS_KM
-from polro.products.flags import Quality
+from polro.products.flags import Quality, Retrieval
 from polro.report import published
 from polro.report.gather import Columns
 from polro.report.occultation_file import flag_names
@@ -21,6 +21,7 @@ from polro.validation.sums import ValidationSums
 _STRONGEST = 6
 _MOST_REJECTIONS = 40
 _SUSPECT = Quality.PHASE_JUMP | Quality.SIGNAL_GAP  # an unrepaired slip would outdo any storm
+_UNTRUSTED = Retrieval.FAR_FROM_CLIMATOLOGY | Retrieval.SUPER_REFRACTION | Retrieval.SIGNAL_GAP_IN_RETRIEVAL
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,10 @@ class StrongEvent:
     occultation_id: str
     day: date
     values: dict[str, Any]
-    flags: list[str]
+
+    @property
+    def flags(self) -> list[str]:
+        return flag_names(self.values)
 
     @property
     def key(self) -> str:
@@ -49,7 +53,6 @@ def strongest_events(events: Columns) -> list[StrongEvent]:
             events["occultation_id"][index],
             events["day"][index].item(),
             {name: column[index] for name, column in events.items()},
-            flag_names(int(events["quality_flag"][index])),
         )
         for index in sound[np.argsort(-mean[sound], kind="stable")][:_STRONGEST]
     ]
@@ -73,14 +76,20 @@ def table_1(sums: ValidationSums) -> list[dict[str, Any]]:
     ]
 
 
-def scatter_rows(sums: ValidationSums) -> list[tuple[float, int, float, float, float]]:
+def scatter_rows(moments: statistics.Moments) -> list[tuple[float, int, float, float, float]]:
     """Rain-free: height, count, mean, standard deviation, and the published deviation."""
-    moments = statistics.by_height(sums)
     levels = (np.abs(HEIGHTS_KM - height).argmin() for height in published.SCATTER_HEIGHTS_KM)
     return [
         (HEIGHTS_KM[level], moments.count[0, level], moments.mean_mm[0, level], moments.deviation_mm[0, level], theirs)
         for level, theirs in zip(levels, published.SCATTER_MM, strict=True)
     ]
+
+
+def retrieval_rows(sums: ValidationSums) -> list[tuple[str, int, float]]:
+    """Count and percentage of all occultations: those with no flag, with each flag, and with any that is distrusted."""
+    counts = statistics.retrieval_counts(sums)
+    counts["untrusted_retrieval"] = int(np.count_nonzero(sums.retrieval_flag & _UNTRUSTED.value))
+    return [(name, count, 100 * count / len(sums.retrieval_flag)) for name, count in counts.items()]
 
 
 def departure_rows(sums: ValidationSums) -> list[tuple[str, int, float, float]]:

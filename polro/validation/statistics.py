@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
+from polro.products.flags import Retrieval
 from polro.validation.sums import ValidationSums
 
 DPHI_LIMITS_MM = (0.5, 1.0, 1.5, 2.0)  # the columns and rows of Table 1
@@ -53,6 +54,17 @@ def _exceedance(classes: Sequence[str], member: BoolArray, values: FloatArray, l
 def by_height(sums: ValidationSums) -> Moments:
     """Shape (classes, heights): figure 10."""
     return Moments.of_sums(sums.count, sums.total_mm, sums.squares_mm2)
+
+
+def wave_by_height(sums: ValidationSums) -> Moments:
+    """The same of dphi_wave, without the levels of untrusted retrievals."""
+    return Moments.of_sums(sums.wave_count, sums.wave_total_mm, sums.wave_squares_mm2)
+
+
+def retrieval_counts(sums: ValidationSums) -> dict[str, int]:
+    """The occultations that have each retrieval flag, after those that have `none`. One may have several."""
+    raised = {str(flag.name).lower(): sums.retrieval_flag & flag.value != 0 for flag in Retrieval}
+    return {name: int(has.sum()) for name, has in ({"none": sums.retrieval_flag == 0} | raised).items()}
 
 
 def departure_by_height(sums: ValidationSums) -> Moments:

@@ -1,7 +1,7 @@
 """What one day adds to the validation statistics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import date
 from itertools import chain
 
@@ -9,12 +9,18 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
 from polro.calibration.profile import HEIGHTS_KM, layer_mean_mm
+from polro.products.flags import LevelQuality, Retrieval
 from polro.validation.classes import RainClasses
 
 TRANSMITTER_HEIGHT_KM = 3.0  # Padullés et al. 2020, figure 13
 
+_OF_DPHI = ("count", "total_mm", "squares_mm2", "departure_count", "departure_total_mm", "departure_squares_mm2")
+_OF_WAVE = ("wave_count", "wave_total_mm", "wave_squares_mm2")
+_BY_CLASS = (*_OF_DPHI, *_OF_WAVE)
 
-_BY_CLASS = ("count", "total_mm", "squares_mm2", "departure_count", "departure_total_mm", "departure_squares_mm2")
+
+def _absent() -> np.ndarray:
+    return np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,18 @@ class ValidationSums:
     departure_total_mm: FloatArray
     departure_squares_mm2: FloatArray
 
+    # dphi_wave by class and height, and each event's flag. Days from before wave optics have none of these.
+    wave_count: IntArray = field(default_factory=_absent)
+    wave_total_mm: FloatArray = field(default_factory=_absent)
+    wave_squares_mm2: FloatArray = field(default_factory=_absent)
+    retrieval_flag: IntArray = field(default_factory=_absent)
+
+    def __post_init__(self) -> None:
+        if not self.wave_count.size:
+            for name, like in zip(_OF_WAVE, (self.count, self.total_mm, self.squares_mm2), strict=True):
+                object.__setattr__(self, name, np.zeros_like(like))
+            object.__setattr__(self, "retrieval_flag", np.full(len(self.svn), Retrieval.NO_WAVE_OPTICS.value))
+
     @property
     def rain_free(self) -> BoolArray:
         return self.member[:, 0]
@@ -54,6 +72,13 @@ def _sums(member: BoolArray, values: FloatArray) -> tuple[IntArray, FloatArray, 
     return (weight @ np.isfinite(values)).astype(np.int64), weight @ known, weight @ known**2
 
 
+def _wave_sums(member: BoolArray, columns: dict[str, np.ndarray]) -> dict:
+    dphi = np.where(member[0, :, None], columns["dphi_wave_held_out"], columns["dphi_wave"]).astype(float)
+    dphi[columns["level_flag"] & LevelQuality.UNTRUSTED_RETRIEVAL.value != 0] = np.nan
+    flags = columns["retrieval_flag"].astype(np.int64)
+    return dict(zip(_OF_WAVE, _sums(member, dphi), strict=True), retrieval_flag=flags)
+
+
 def validation_sums(
     day: date, columns: dict[str, np.ndarray], sound: BoolArray, classes: RainClasses
 ) -> ValidationSums:
@@ -62,11 +87,12 @@ def validation_sums(
     member = classes.members(rain, tb)
     dphi = np.where(member[0, :, None], columns["dphi_held_out"], columns["dphi"]).astype(float)
     by_class: dict = dict(
-        zip(_BY_CLASS, (*_sums(member, dphi), *_sums(member, dphi - columns["dphi_expected"])), strict=True)
+        zip(_OF_DPHI, (*_sums(member, dphi), *_sums(member, dphi - columns["dphi_expected"])), strict=True)
     )
     return ValidationSums(
         classes=tuple(classes.names),
         **by_class,
+        **(_wave_sums(member, columns) if "dphi_wave" in columns else {}),
         transmitter=tuple(map(str, columns["transmitter"])),
         block=tuple(map(str, columns["block"])),
         svn=columns["svn"].astype(np.int64),

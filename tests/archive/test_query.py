@@ -17,9 +17,10 @@ from hypothesis import strategies as st
 from typer import Typer
 from typer.testing import CliRunner
 
-from polro.archive.criteria import criteria_from
+from polro.archive.criteria import COLUMNS, criteria_from
 from polro.archive.query import open_archive
 from polro.errors import PolroError, UsageError
+from polro.products.flags import Quality, Retrieval
 from polro.store import keys
 from polro.store.location import Location
 from polro_cli.search import search
@@ -60,6 +61,10 @@ CASES = {
     "flags": (
         {"with_flags": "rain_unknown", "without_flags": ["active_ionosphere"]},
         lambda d: flagged(d, "rain_unknown") & ~flagged(d, "active_ionosphere"),
+    ),
+    "wave optics": (
+        {"dphi_wave_mm": (0.2, 2)},
+        lambda d: (d.dphi_wave_mean_0_10km >= 0.2) & (d.dphi_wave_mean_0_10km <= 2),
     ),
     "transmitters": (
         {"transmitter": [f"g{prn}" for prn in range(1, 10)]},
@@ -172,6 +177,8 @@ def test_neither_the_query_nor_the_commands_import_prefect(store):
         ({"rain_mm_h": "12"}, "least, most"),
         ({"tb_k": (float("nan"), None)}, "least, most"),
         ({"tb_k": (250, 200)}, "above the most"),
+        ({"dphi_wave_mm": (2, 1)}, "dphi_wave_mm: the least"),
+        ({"with_flags": "ducted"}, "choose from .*super_refraction"),
         ({"transmitter": 6}, "as in G06"),
         ({"without_flags": "rainy"}, "choose from rain_unknown"),
     ],
@@ -179,6 +186,17 @@ def test_neither_the_query_nor_the_commands_import_prefect(store):
 def test_a_wrong_criterion_is_refused_by_cause(criteria, cause):
     with pytest.raises(UsageError, match=cause):
         criteria_from(**criteria)
+
+
+def test_a_name_is_looked_for_in_its_own_flag_variable():
+    assert not Quality.__members__.keys() & Retrieval.__members__.keys()
+    bit = Retrieval.SINGLE_FREQUENCY.value
+    table = dict.fromkeys(COLUMNS, np.zeros(4, int))
+    table |= {"quality_flag": np.array([0, bit, 0, bit]), "retrieval_flag": np.array([0, 0, bit, bit])}
+    names = ["single_frequency", Quality(bit).name]
+    assert criteria_from(with_flags=names[0]).met_by(table).tolist() == [False, False, True, True]
+    assert criteria_from(with_flags=names).met_by(table).tolist() == [False, False, False, True]
+    assert criteria_from(without_flags=names).met_by(table).tolist() == [True, False, False, False]
 
 
 def test_a_folder_that_is_no_store_is_refused(tmp_path):
@@ -191,7 +209,7 @@ def test_a_box_reaches_eastward_from_its_west_side(west, width, from_0_to_360):
     walked = {(west + step + 180) % 360 - 180 for step in range(width + 1)}
     sides = [side % 360 if from_0_to_360 else (side + 180) % 360 - 180 for side in (west, west + width)]
     lon, zeros = np.arange(-180, 180), np.zeros(360, int)
-    table = dict.fromkeys(("time", "lat", "rain_mean_6km", "tb_min_6km", "transmitter", "quality_flag"), zeros)
+    table = dict.fromkeys(COLUMNS, zeros)
     assert set(lon[criteria_from(box=(sides[0], -1, sides[1], 1)).met_by(table | {"lon": lon})]) == walked
     assert criteria_from(box=(-180, -90, 180, 90)).met_by(table | {"lon": lon}).all()
 

@@ -19,6 +19,7 @@ from polro.configuration import load_settings
 from polro.errors import UsageError
 from polro.formats.records import decode_records, encode_records
 from polro.monitoring.results import STATUS_KEY, Check, DayResult, Metric, State, Status, result_key, to_json
+from polro.products.flags import LevelQuality
 from polro.report import page as page_module
 from polro.report.page import INDEX_KEY
 from polro.store import keys
@@ -37,6 +38,7 @@ FIGURES = {
     *(f"trend-{name}" for name in ("bias", "scatter", "rain", "snr", "coverage", "counts", "by-rotation")),
     *(f"pattern-{name}" for name in ("snr_h", "snr_v", "dphi")),
     *("mean-profiles", "scatter", "counts", "phase-by-rain", "phase-given-rain", "rain-given-phase", "roc"),
+    "wave-mean-profiles",
     *("transmitters", "observed-expected", "departures", "rotations", "world", *(f"event-{n}" for n in range(1, 7))),
 }
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
@@ -117,6 +119,20 @@ def test_table_1_is_that_of_the_products_beside_the_published_one(text, store):
     written = pd.read_csv(store / "validation/table1_rain_given_phase.csv").filter(like="percent")
     shown = [[float(cell) for cell in row[2::2]] for row in rows_of(text, "table-1-2")]
     np.testing.assert_allclose(shown, written, atol=0.051)
+
+
+def test_the_wave_optics_shown_is_that_of_the_products(text, store):
+    data = profiles(store)
+    level = data.sel(height=8, method="nearest")
+    trusted = level.level_flag & LevelQuality.UNTRUSTED_RETRIEVAL.value == 0
+    dry = level.dphi_wave_held_out[(data.rain_mean_6km == 0) & (data.tb_min_6km > 250) & trusted]
+    _, count, _, deviation, _ = rows_of(text, "wave-scatter")[-1]
+    assert (int(count), float(deviation)) == (dry.count(), pytest.approx(dry.std(ddof=1).item(), abs=0.0051))
+    counts = {name: int(count) for name, count, _ in rows_of(text, "retrievals")}
+    assert counts["none"] == (data.retrieval_flag == 0).sum()
+    assert counts["untrusted_retrieval"] == flagged(data, "untrusted_retrieval").sum()
+    figures = figures_in(text)
+    assert "wave optics: deviation" in figures["scatter"] and "dphi_wave" in figures["event-1"]
 
 
 def test_the_strongest_events_link_to_their_products(text, troubled):

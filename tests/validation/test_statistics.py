@@ -4,9 +4,12 @@ from datetime import date
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from polro.formats.csv_table import csv_bytes
 from polro.formats.records import decode_records, encode_records
+from polro.products.flags import LevelQuality, Retrieval
+from polro.products.statistics_files import statistics_files
 from polro.settings import Settings
 from polro.validation import statistics
 from polro.validation.sums import ValidationSums, add_days, validation_sums
@@ -23,13 +26,13 @@ EVENTS = [
 ]
 
 
-def sums_of(events):
+def sums_of(events, **wave):
     rain, tb, dphi, held_out, transmitter = map(np.array, zip(*events, strict=True))
     columns = {"rain_mean_6km": rain, "tb_min_6km": tb, "transmitter": transmitter, "block": transmitter}
     columns |= {"dphi": np.outer(dphi, np.ones(401)), "dphi_held_out": np.outer(held_out, np.ones(401))}
     columns |= {"svn": np.ones(len(rain)), "simulated": np.ones(len(rain))}
     columns |= {"dphi_expected": np.outer(rain / 4, np.ones(401)), "dphi_expected_mean_0_10km": rain / 4}
-    sums = validation_sums(date(2019, 6, 1), columns, np.ones(len(rain), dtype=bool), Settings().rain_classes)
+    sums = validation_sums(date(2019, 6, 1), columns | wave, np.ones(len(rain), dtype=bool), Settings().rain_classes)
     return decode_records(ValidationSums, encode_records([sums]))[0]
 
 
@@ -51,6 +54,33 @@ def test_days_add_up_to_figures_worked_by_hand(split):
     np.testing.assert_allclose(expected, [0, 0.8125, 1.5, 1.5])
     np.testing.assert_allclose(departure.mean_mm, [0.4, 1.2875, 1.5, 1.5])
     np.testing.assert_allclose(statistics.departure_by_height(sums).mean_mm[:, 30], departure.mean_mm)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_days_with_and_without_wave_optics_add_up_and_untrusted_levels_are_left_out(order, tmp_path):
+    levels = np.full((7, 401), LevelQuality.UNCERTAIN_HEIGHT, np.int8)
+    levels[6, :40] |= LevelQuality.UNTRUSTED_RETRIEVAL
+    single, ducted = Retrieval.SINGLE_FREQUENCY, Retrieval.SUPER_REFRACTION
+    new = sums_of(
+        EVENTS,
+        dphi_wave=np.outer([9, 9, 9, 9, np.nan, 2, 5], np.ones(401)),
+        dphi_wave_held_out=np.outer([0.1, 0.3, 9, 9, np.nan, 9, 9], np.ones(401)),
+        level_flag=levels,
+        retrieval_flag=np.array([0, 0, 0, single, Retrieval.NO_WAVE_OPTICS, 0, single | ducted]),
+    )
+    files = statistics_files(add_days([sums_of(EVENTS), new][::order]), [date(2019, 6, 1)], Settings().scientific())
+    (tmp_path / "statistics.nc").write_bytes(files["polro_validation.nc"])
+    data = xr.load_dataset(tmp_path / "statistics.nc")
+
+    assert data.dphi_count[:, 30].values.tolist() == [4, 4, 2, 2]
+    assert data.dphi_wave_count[:, [30, 50]].values.T.tolist() == [[2, 1, 0, 0], [2, 2, 1, 1]]
+    np.testing.assert_allclose(data.dphi_wave_mean[:, [30, 50]].T, [[0.2, 2, np.nan, np.nan], [0.2, 3.5, 5, 5]])
+    np.testing.assert_allclose(data.dphi_wave_std[:2, 50], [0.02**0.5, 4.5**0.5])
+    assert b"R > 0.1,5,2,3.5," in files["wave_by_height.csv"]
+    counts = dict(zip(data.retrieval_flag_name.values, data.retrieval_flag_count.values, strict=True))
+    raised = {"none": 4, "no_wave_optics": 8, "single_frequency": 2, "super_refraction": 1}
+    assert counts == dict.fromkeys((flag.name.lower() for flag in Retrieval), 0) | raised
+    assert b"no_wave_optics,8,simulated" in files["retrieval_flags.csv"]
 
 
 def test_text_in_csv_stays_text():

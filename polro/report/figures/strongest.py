@@ -5,21 +5,38 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from polro.report.figures.panel import Panel
+from polro.products.flags import LevelQuality
+from polro.report.figures.panel import Panel, legend
 from polro.report.occultation_file import Occultation, read_occultation
-from polro.report.style import BLUE, GREY
+from polro.report.style import BLUE, GREEN, GREY
 
 TOP_KM = 25.0
 
 
+def shade_untrusted(axes: Axes, occultation: Occultation, height: str = "height") -> None:
+    """Across the axes, at the levels whose retrieval cannot be trusted. `height` names the variable on the y axis."""
+    untrusted = occultation.values["level_flag"] & LevelQuality.UNTRUSTED_RETRIEVAL.value != 0
+    if untrusted.any():
+        look: dict = {"color": GREY, "alpha": 0.2, "linewidth": 0.5, "label": "untrusted retrieval"}
+        axes.fill_betweenx(occultation.values[height], 0, 1, untrusted, transform=axes.get_yaxis_transform(), **look)
+
+
 def calibrated_profile(axes: Axes, occultation: Occultation) -> None:
+    """Each phase that it has, in a band of two standard uncertainties."""
     shown = occultation.values["height"] <= TOP_KM
-    height, dphi, error = (occultation.values[name][shown] for name in ("height", "dphi", "dphi_uncertainty"))
     axes.axvline(0, color=GREY, linewidth=0.6)
-    band = dphi - 2 * error, dphi + 2 * error
-    axes.fill_betweenx(height, *band, color=BLUE, alpha=0.25, linewidth=0, label="±2 standard uncertainties")
-    axes.plot(dphi, height, color=BLUE, label="calibrated")
+    for phase, colour in (("dphi", BLUE), ("dphi_wave", GREEN)):
+        height, dphi, error = (occultation.values[name][shown] for name in ("height", phase, f"{phase}_uncertainty"))
+        if np.isfinite(dphi).any():
+            axes.fill_betweenx(height, dphi - 2 * error, dphi + 2 * error, color=colour, alpha=0.25, linewidth=0)
+            axes.plot(dphi, height, color=colour, label=phase)
+    shade_untrusted(axes, occultation)
     axes.set(xlabel="ΔΦ (mm)", ylabel="Tangent height (km)", ylim=(0, TOP_KM))
+
+
+def _with_legend(axes: Axes, occultation: Occultation) -> None:
+    calibrated_profile(axes, occultation)
+    legend(axes, "upper right")
 
 
 def panels(files: dict[int, bytes]) -> list[Panel]:
@@ -31,5 +48,5 @@ def panels(files: dict[int, bytes]) -> list[Panel]:
         except ValueError:
             continue
         if np.isfinite(occultation.values["dphi"]).any():
-            found.append(Panel(f"event-{number}", partial(calibrated_profile, occultation=occultation), height_in=2.2))
+            found.append(Panel(f"event-{number}", partial(_with_legend, occultation=occultation), height_in=2.2))
     return found
