@@ -15,7 +15,8 @@ from polro.geometry.series import Window, fast_length
 
 _WIDTHS = 0.4 * 1.6 ** np.arange(9)  # standard deviations of the windows, in cells
 _REACH = 60  # cells; the widest window has fallen to nothing there
-_ACCEPTED, _REFUSED = 2.5, 6.0  # mean squared difference between two widths, in units of its variance
+_ACCEPTED, _REFUSED = 2.0, 5.0  # mean squared difference between two widths, in units of its variance
+_CHANCE = 1 + 1.5 / _WIDTHS**0.5  # narrow windows are many, so some of them stray further by chance
 _NOISE_CELLS = 100
 _FULL_WIDTH = 2.355  # at half height, of a Gaussian
 
@@ -75,7 +76,7 @@ def smooth_adaptively(series: FloatArray, variance: FloatArray) -> Smoothed:
         apart = np.einsum("ij,ij->j", parts, correlation[: k + 1, : k + 1] @ parts)
         window = Window(place, 3 * _WIDTHS[k] + 2)
         misfit = window.sum(present * (fits[0, k] - result) ** 2 / apart) / (window.sum(present) + 1e-9)
-        going = np.minimum(going, np.clip((_REFUSED - misfit) / (_REFUSED - _ACCEPTED), 0.0, 1.0))
+        going = np.minimum(going, np.clip((_REFUSED - misfit / _CHANCE[k]) / (_REFUSED - _ACCEPTED), 0.0, 1.0))
         result += going * (fits[0, k] - result)
         shares[:k] *= 1 - going
         shares[k] = going

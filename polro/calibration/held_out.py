@@ -74,8 +74,13 @@ def held_out_residuals(
 
 
 def event_scatter_mm(sums: PatternSums, residuals: Residuals) -> FloatArray:
-    """Each event's rms from 2 to 10 km; NaN if it does not come that low."""
-    scored = (sums.height_km >= SCORED_KM[0]) & (sums.height_km <= SCORED_KM[1])
+    """Each event's rms from 2 to 10 km; NaN if it does not come that low.
+
+    Where none does, as when L2 is always lost higher up, the lowest 8 km that any reaches are scored.
+    """
+    lowest_km = float(sums.height_km.min())
+    bottom_km = SCORED_KM[0] if lowest_km < SCORED_KM[1] else lowest_km
+    scored = (sums.height_km >= bottom_km) & (sums.height_km <= bottom_km + SCORED_KM[1] - SCORED_KM[0])
     count = np.bincount(sums.event, scored, sums.events)
     squares = np.bincount(sums.event, scored * residuals.dphi_mm**2, sums.events)
     return np.sqrt(squares / np.where(count > 0, count, np.nan))

@@ -10,7 +10,8 @@ from polro.observations import Band
 _COHERENCE_WINDOW_S = 1.0
 _LEAST_COHERENCE = 0.6  # pure noise gives 0.14 at 50 Hz
 _REFERENCE_WINDOW_S = 0.5
-_MANY_HALVES = 5
+_STRONG = 0.15  # of the highest SNR
+_HALF_CYCLES, _MANY_HALVES = 0.43, 5
 JUMP_CYCLES = 0.35
 
 
@@ -43,31 +44,30 @@ def has_signal(time_s: FloatArray, band: Band, wavelength_mm: float, min_snr: fl
     return usable
 
 
+def _slowed_s(time_s: FloatArray, weight: FloatArray) -> FloatArray:
+    """A clock that runs slower where the signal is weak, so that no half second on it holds only noise."""
+    return np.cumsum(np.diff(time_s, prepend=time_s[0]) * np.minimum(weight / (_STRONG * weight.max()), 1.0) ** 2)
+
+
 def _follow(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, step_mm: float) -> FloatArray:
     """Move each sample by whole steps, to the nearest place to a running mean that cannot see such steps."""
-    phasor = Window(time_s, _REFERENCE_WINDOW_S).sum(weight * np.exp(2j * np.pi * dphi_mm / step_mm))
+    window = Window(_slowed_s(time_s, weight), _REFERENCE_WINDOW_S)
+    phasor = window.sum(weight**2 * np.exp(2j * np.pi * dphi_mm / step_mm))
     reference = np.unwrap(np.angle(phasor)) * step_mm / (2 * np.pi)
     slips = np.round((dphi_mm - reference) / step_mm)
     return dphi_mm - step_mm * (slips - slips[0])
 
 
-def _halves_go_on(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, half_mm: float, after_s: float) -> bool:
-    """Whether strong samples keep stepping by half cycles in open loop, as when each port's sign was guessed."""
-    strong = (time_s[1:] > after_s) & (np.minimum(weight[1:], weight[:-1]) >= 0.2 * weight.max())
-    halves = np.abs((np.diff(dphi_mm) / half_mm) % 2 - 1) < 0.2
-    return bool((strong & halves).sum() >= _MANY_HALVES)
-
-
 def repair_slips(
     time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, wavelength_mm: float, closed_loop_until_s: float
 ) -> FloatArray:
-    """Take out half-cycle slips in closed loop, and full-cycle slips after it.
+    """Take out half-cycle slips in closed loop, and full-cycle slips after it, unless half cycles go on there.
 
     Equations 2 and 3 of Padullés et al. 2020 fold every sample about zero, which also folds real signal beyond a
     quarter or a half of a cycle. A running reference follows a signal of any size, and needs no port offset.
     """
     half_mm = wavelength_mm / 2
-    closed = (time_s <= closed_loop_until_s) | _halves_go_on(time_s, dphi_mm, weight, half_mm, closed_loop_until_s)
+    closed = time_s <= closed_loop_until_s
     repaired = dphi_mm.astype(float)
     if closed.any():
         repaired[closed] = _follow(time_s[closed], repaired[closed], weight[closed], half_mm)
@@ -77,10 +77,19 @@ def repair_slips(
         after = phasor[~closed & (time_s < time_s[~closed][0] + _REFERENCE_WINDOW_S)].sum()
         if (after * before.conjugate()).real < 0:
             repaired[~closed] -= half_mm
-    return _follow(time_s, repaired, weight, wavelength_mm)
+    repaired = _follow(time_s, repaired, weight, wavelength_mm)
+    # Where each port's sign was guessed, half cycles go on in open loop: many between neighbours, or one that lasts.
+    strong = np.minimum(weight[1:], weight[:-1]) >= _STRONG * weight.max()
+    many = (strong & (np.abs(np.diff(repaired)) > _HALF_CYCLES * wavelength_mm)).sum() >= _MANY_HALVES
+    if many or largest_step_mm(time_s, repaired, weight) > _HALF_CYCLES * wavelength_mm:
+        halved = _follow(time_s, repaired, weight, half_mm)
+        if largest_step_mm(time_s, halved, weight) < JUMP_CYCLES * wavelength_mm:
+            return halved
+    return repaired
 
 
 def _steps_mm(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray) -> FloatArray:
+    time_s = _slowed_s(time_s, weight)
     window = Window(time_s, _REFERENCE_WINDOW_S)
     mean = window.sum(weight * dphi_mm) / window.sum(weight)
     later = np.minimum(np.searchsorted(time_s, time_s + 2 * _REFERENCE_WINDOW_S), len(time_s) - 1)

@@ -10,6 +10,7 @@ from polro.calibration.adaptive import noise_variance, smooth_adaptively
 from polro.calibration.profile import HEIGHTS_KM
 from polro.constants import wavelength_mm
 from polro.geometry.retrieval import Retrieval
+from polro.geometry.series import running_median
 from polro.geometry.transform import Transform, phasor
 from polro.geometry.wavefield import Wavefield
 
@@ -18,6 +19,8 @@ _CENTRES_KM = _CELL_KM * np.arange(2 * len(HEIGHTS_KM) + 19)
 _TOP_KM, _FADE_IN_KM = 48.0, 4.0  # of impact height: the record above is not needed
 _UNWRAP_CELLS = 5
 _FEWEST_CELLS = 20
+_LIT, _STEEP = 0.8, 6
+_WEAK = 0.3  # of the usual weight
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,14 @@ def wave_phase(ports: Ports, frequency_hz: float, time_s: FloatArray, correction
     reference = np.unwrap(np.angle(np.convolve(cross[0], np.ones(_UNWRAP_CELLS), "same"))[::-1])[::-1]
     series, weight = np.zeros((len(corrected), len(ports.seen))), np.zeros(len(ports.seen))
     series[:, ports.seen] = (reference + np.angle(cross[:-1] * np.exp(-1j * reference))) / per_mm
-    weight[ports.seen] = np.maximum(cross[-1].real, 1e-6 * cross[-1].real.max())
-    smoothed = smooth_adaptively(series, noise_variance(series[0], weight))
+    # A cell that is dimmer than its rays should make it holds noise, or signal whose sign was lost in a null.
+    power, depth_km = np.abs(cross[0]), np.maximum(np.diff(ports.edges_km)[ports.seen], 1e-4)
+    lit = np.minimum(power / depth_km / (_LIT * np.median(power / depth_km)), 1.0)
+    weight[ports.seen] = np.maximum(power * lit**_STEEP, 1e-5 * power.max())
+    # The errors of a weak cell have long tails, so one that stands apart from its neighbours counts for less.
+    variance, known = noise_variance(series[0], weight), series[0, ports.seen]
+    weak = weight[ports.seen] < _WEAK * np.median(weight[ports.seen])
+    variance[ports.seen] += weak * (known - running_median(known, _UNWRAP_CELLS)) ** 2
+    smoothed = smooth_adaptively(series, variance)
     values = (smoothed.values, smoothed.variance, _CELL_KM * smoothed.width)
     return WavePhase(*(np.where(ports.seen, one, np.nan)[..., levels] for one in values))

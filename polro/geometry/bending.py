@@ -17,7 +17,7 @@ _REFERENCE_KM = 0.25
 _HOLOGRAM_KM = 0.014  # the filter's length. It halves a ray that is 0.014 rad from the smoothed bending.
 _LIT_KM = (12.0, 45.0)  # where the transformed amplitude is that of free space
 _EDGE, _DARK = 0.5, 0.3  # of that amplitude
-_GAP_MARGIN_S = 0.4
+_GAP_MARGIN_S = 0.6
 _LEAST_DEPTH_KM = 5.0
 
 _SHELL_KM = 300.0  # the ionosphere bends as a thin shell at this height would
@@ -37,6 +37,7 @@ class Bending:
     bending_rad: FloatArray  # interpolated where no ray was seen
     arrival_s: FloatArray
     seen: BoolArray
+    amplitude: FloatArray  # of the transformed field, against that of free space
 
 
 def _lowest_cell(amplitude: FloatArray) -> int:
@@ -84,14 +85,16 @@ def bending_of(field: Wavefield) -> Bending:
     kept = slice(seen.argmax(), len(seen) - seen[::-1].argmax())
     height, arrival, seen = height[kept], arrival[kept], seen[kept]
     bending = field.motion.bending_rad(arrival, height + field.motion.curvature_km)
-    return Bending(height, _bridged(height, bending, seen), np.interp(height, height[seen], arrival[seen]), seen)
+    arrival = np.interp(height, height[seen], arrival[seen])
+    return Bending(height, _bridged(height, bending, seen), arrival, seen, amplitude[kept])
 
 
 def _bridged(height_km: FloatArray, bending_rad: FloatArray, seen: BoolArray) -> FloatArray:
     """Unseen cells lie on an exponential between the means beside them."""
     if seen.all():
         return bending_rad
-    window, floor = Window(height_km[seen], 0.4), 1e-4  # the floor keeps noise near zero out of the logarithm
+    window = Window(height_km[seen], np.maximum(0.4, 0.15 * height_km[seen]))
+    floor = 1e-4  # keeps noise near zero out of the logarithm
     logs = np.log(np.maximum(window.line(bending_rad[seen]) + floor, 0.1 * floor))
     return np.where(seen, bending_rad, np.exp(np.interp(height_km, height_km[seen], logs)) - floor)
 
@@ -141,7 +144,7 @@ def ionosphere_by_two(first: Bending, second: Bending, frequencies_hz: tuple[flo
 def ionosphere_by_one(first: Bending, typical_rad: FloatArray) -> FloatArray:
     """From the top of one carrier, where the air's bending dies away and the ionosphere's does not. Else zero."""
     height = first.height_km
-    fitted = first.seen & (height > _ALONE_FITTED_KM)
+    fitted = first.seen & (height > max(_ALONE_FITTED_KM, height[-1] - 2.5 * _ALONE_LEAST_KM))
     if fitted.sum() < _ALONE_LEAST_KM / STEP_KM:
         return np.zeros(len(height))
     window = Window(height, _SECOND_SMOOTHED_KM)

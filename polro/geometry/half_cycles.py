@@ -15,8 +15,7 @@ _LOCAL_S = 0.4
 _CLEAR_POWERS, _CLEAR_ERRORS = 1.5, 8.0  # what a lone flip must gain, in local powers and in usual squared errors
 
 
-def _cheapest(cost: FloatArray) -> BoolArray:
-    """The flips with the least total cost, from the cost of each sample by (flip before it, its own flip)."""
+def _viterbi(cost: FloatArray) -> BoolArray:
     kept = flipped = 0.0
     choices = []
     for keep_keep, keep_flip, flip_keep, flip_flip in zip(*cost.reshape(4, -1).tolist(), strict=True):
@@ -34,6 +33,19 @@ def _cheapest(cost: FloatArray) -> BoolArray:
         flips.append(flip)
         flip = choice[flip]
     return np.array(flips[::-1])
+
+
+def _cheapest(cost: FloatArray) -> BoolArray:
+    """The flips with the least total cost, from the cost of each sample by (flip before it, its own flip).
+
+    Most are settled whatever their neighbours do. Only the others go through the loop, between settled ones.
+    """
+    own, onward = cost[:, 1] - cost[:, 0], np.pad((cost[1] - cost[0])[:, 1:], ((0, 0), (0, 1)))
+    flips, stays = own.max(axis=0) + onward.max(axis=0) < 0, own.min(axis=0) + onward.min(axis=0) >= 0
+    near = np.convolve(~(flips | stays), np.ones(3), "same") > 0
+    if near.any():
+        flips[near] = _viterbi(cost[..., near] + np.where([flips[near], stays[near]], np.inf, 0.0))
+    return flips
 
 
 def signs(time_s: FloatArray, signal: ComplexArray, strong: BoolArray) -> FloatArray:

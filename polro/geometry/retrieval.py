@@ -16,9 +16,11 @@ from polro.observations import Atmosphere
 _CLIMATOLOGY_TOP_KM = 110.0
 # How far ln N may stray, by height in km. Water vapour widens it below, and the stratosphere's weather above.
 _TYPICAL_WITHIN = ((0.0, 4.0, 8.0, 17.0, 25.0, 35.0), (0.3, 0.25, 0.15, 0.2, 0.4, 0.55))
-_NEAR_CRITICAL_N_KM = -135.0  # rays are trapped beyond -157, which a retrieval can near but never pass
-_HEIGHTS_SMOOTHED_S = 1.0
-_GAP_BELOW_KM, _GAP_DEPTH_KM = 40.0, 0.15
+# A duct is steeper than -157 N/km, but a retrieval shows -100 to -130 there, and a dim spot where rays never arrived.
+_STEEP_N_KM, _DIM, _NEAR_CRITICAL_N_KM = -105.0, 0.75, -130.0
+_HEIGHTS_SMOOTHED_S = ((5.0, 12.0), (3.0, 1.0))  # by height in km
+_BELOW_LAST_RAY_KM = 0.04
+_GAP_BELOW_KM, _GAP_DEPTH_KM = 45.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,15 @@ class Retrieval:
         """
         arrival = np.sort(Window(self.impact_height_km, 0.1).line(self.arrival_s))
         clock = field.clock_s[(field.clock_s >= arrival[0]) & (field.clock_s <= arrival[-1])]
-        smooth = Window(clock, _HEIGHTS_SMOOTHED_S).line(np.interp(clock, arrival, self.height_km[::-1]))
+        height = np.interp(clock, arrival, self.height_km[::-1])
+        window = Window(clock, np.interp(height, *_HEIGHTS_SMOOTHED_S))
+        smooth = window.line(window.line(height))
         model = np.interp(time_s, field.clock_s, field.model_km)
         rate = (field.model_km[1] - field.model_km[0]) / (field.clock_s[1] - field.clock_s[0])
         above = model + rate * np.minimum(time_s - field.clock_s[0], 0.0)
         above += smooth[0] - np.interp(clock[0], field.clock_s, field.model_km)
-        below = smooth[-1] + min(smooth[-1] - np.interp(clock[-1] - 1.0, clock, smooth), -0.01) * (time_s - clock[-1])
+        after_s, fall = time_s - clock[-1], np.interp(clock[-1] - 1.0, clock, smooth) - smooth[-1]
+        below = smooth[-1] - np.minimum(max(fall, 0.0) * after_s, _BELOW_LAST_RAY_KM) - 1e-3 * after_s
         return np.select([time_s < clock[0], time_s > clock[-1]], [above, below], np.interp(time_s, clock, smooth))
 
 
@@ -98,6 +103,9 @@ def retrieve(first: Wavefield, second: Wavefield | None, climatology: Climatolog
     for start_s, stop_s in first.gaps_s:
         if stop_s < arrival.max() and np.interp(stop_s, first.clock_s, first.model_km) < _GAP_BELOW_KM:
             unseen |= arrival > start_s
+    gradient, dim = np.diff(refractivity) / np.diff(height), Window(levels[:count], 0.07).mean(bending.amplitude) < _DIM
+    near_dim = Window(levels[:count], 0.11).sum(dim)[kept][1:] > 0
+    ducted = (gradient < _NEAR_CRITICAL_N_KM) | ((gradient < _STEEP_N_KM) & near_dim)
     return Retrieval(
         impact_height_km=impact_height,
         height_km=height,
@@ -107,6 +115,6 @@ def retrieve(first: Wavefield, second: Wavefield | None, climatology: Climatolog
         seen=seen,
         dual_frequency=dual,
         untypical_km=_highest_km(height, untypical),
-        super_refraction_km=_highest_km(height[1:], np.diff(refractivity) / np.diff(height) < _NEAR_CRITICAL_N_KM),
+        super_refraction_km=_highest_km(height[1:] + _GAP_DEPTH_KM, ducted),
         gap_km=_highest_km(height, unseen & (height < _GAP_BELOW_KM)),
     )

@@ -8,6 +8,7 @@ from polro.arrays import FloatArray
 from polro.calibration.profile import HEIGHTS_KM, Calibrated, layer_mean_mm
 from polro.calibration.track import Track
 from polro.calibration.wave_phase import Ports, ports_of, wave_phase
+from polro.constants import wavelength_mm
 from polro.geometry.series import Window
 from polro.geometry.sounding import Sounding
 from polro.observations import Band
@@ -39,11 +40,13 @@ def waves_of(
     if signal is None or not band.both_ports:
         return None
     field, retrieval, samples = signal.field, signal.retrieval, signal.samples
-    # Fades are part of the signal, though no part of the track. They take the slips of the nearest sample that is.
+    # Fades are part of the signal, though no part of the track. Their slips are those of the samples either side.
     known = np.flatnonzero(np.isfinite(repaired_mm))
-    nearest = np.rint(np.interp(field.time_s, signal.start_s + sounding.elapsed_s[known], np.arange(len(known))))
-    slips_mm = (band.dphi_mm[sounding.samples] - repaired_mm)[known[nearest.astype(int)]]
-    amplitude = field.amplitude if band.snr_h is None else np.nan_to_num(band.snr_h[samples])
+    place = np.interp(field.time_s, signal.start_s + sounding.elapsed_s[known], np.arange(len(known)))
+    offset_mm = (band.dphi_mm[sounding.samples] - repaired_mm)[known]
+    slips_mm, next_mm = (offset_mm[side.astype(int)] for side in (np.floor(place + 1e-6), np.ceil(place - 1e-6)))
+    sure = np.cos(2 * np.pi * (next_mm - slips_mm) / wavelength_mm(band.frequency_hz)) > 0
+    amplitude = sure * (field.amplitude if band.snr_h is None else np.nan_to_num(band.snr_h[samples]))
     ports = ports_of(field, retrieval, amplitude, band.dphi_mm[samples] - slips_mm, signal.start_s)
 
     height, impact_height = retrieval.height_km, retrieval.impact_height_km

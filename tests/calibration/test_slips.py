@@ -34,10 +34,19 @@ def test_a_deep_fade_in_open_loop_leaves_no_step():
     np.testing.assert_allclose(repaired[~fading], noisy[~fading], atol=1e-9)
 
 
-def test_a_half_cycle_in_open_loop_is_noticed():
-    stepped = repair_slips(TIME, 0.5 * CYCLE_MM * (TIME > 50), ONES, CYCLE_MM, TRANSITION_S)
-    assert largest_step_mm(TIME, stepped, ONES) == pytest.approx(0.5 * CYCLE_MM)
+def test_a_step_that_is_no_slip_is_noticed():
+    stepped = repair_slips(TIME, 0.39 * CYCLE_MM * (TIME > 50), ONES, CYCLE_MM, TRANSITION_S)
+    assert largest_step_mm(TIME, stepped, ONES) == pytest.approx(0.39 * CYCLE_MM)
     assert largest_step_mm(TIME, 100 * np.exp(-(((TIME - 45) / 5) ** 2)), ONES) < 20
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5])
+def test_half_cycles_in_open_loop_come_out_even_from_within_a_null(share):
+    random, null = np.random.default_rng(3), np.abs(TIME - 50) < 2
+    clean = random.normal(0, np.where(null, 30, 3))
+    halves = (TIME > 50) + (TIME > TRANSITION_S) * (random.random(3000) < share)
+    repaired = repair_slips(TIME, clean + 0.5 * CYCLE_MM * halves, np.where(null, 25, 600.0), CYCLE_MM, TRANSITION_S)
+    np.testing.assert_allclose(repaired[~null], clean[~null], atol=1e-9)
 
 
 @pytest.mark.parametrize("tail_snr", [3.0, 15.0])
@@ -48,3 +57,11 @@ def test_noise_after_the_signal_is_lost_is_no_signal(tail_snr):
     usable = has_signal(TIME, Band(1575.42e6, dphi, snr, snr, None), CYCLE_MM, 10.0)
     assert usable[TIME < 49.5].all()
     assert not usable[lost].any()
+
+
+def test_a_tail_of_noise_with_the_same_plausible_phase_in_both_ports_is_no_signal():
+    random, lost = np.random.default_rng(2), TIME > 50
+    snr = np.abs(np.where(lost, 0, 200) + random.normal(0, 10, (3000, 2)) @ [1, 1j])
+    usable = has_signal(TIME, Band(1575.42e6, ONES, snr, snr, None), CYCLE_MM, 10.0)
+    assert usable[TIME < 50].all()
+    assert not usable[TIME > 50.5].any()
