@@ -41,7 +41,7 @@ def completed(day: xr.Dataset) -> xr.Dataset:
     added = {
         variable.name: xr.Variable(by, np.full([day.sizes[name] for name in by], value), variable.attributes)
         for by, group in ((("profile", "height"), variables.BY_LEVEL), (("profile",), variables.BY_PROFILE))
-        for variable, value in stand_ins(group, set(day))
+        for variable, value in stand_ins(group, day.variables)
     }
     day = day.assign(added)
     for variable in (*variables.BY_LEVEL, *variables.BY_PROFILE):

@@ -20,7 +20,6 @@ from polro.report.scenes import Scene, bounds_of, footprints_of
 from polro.report.style import (
     BLUE,
     FAINT,
-    GREEN,
     GREY,
     INK,
     ORANGE,
@@ -31,6 +30,7 @@ from polro.report.style import (
     png_bytes,
 )
 
+_FALLING_EXPONENTIALLY = ("bending_angle", "refractivity")
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
 
@@ -59,13 +59,13 @@ def _retrieved(axes: Axes, occultation: Occultation, name: str, title: str, labe
     if say_if_empty(axes, values[name], "No wave optics"):
         axes.set(xticks=[], yticks=[])
         return
-    axes.plot(values[name], values[height], color=GREEN, linewidth=1.2)
+    axes.plot(values[name], values[height], color=INK, linewidth=1.2)
     axes.set_ylim(0, values["height"][-1])
     # Noise can make a bending angle negative, which a logarithmic axis would hide.
-    axes.set_xscale("log" if np.nanmin(values[name]) > 0 else "linear")
-    axes.xaxis.set_major_formatter("{x:g}")
-    if axes.get_xscale() == "log":
+    if name in _FALLING_EXPONENTIALLY and np.nanmin(values[name]) > 0:
+        axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
     shade_untrusted(axes, occultation, height)
 

@@ -8,9 +8,14 @@ from matplotlib.axes import Axes
 from polro.products.flags import LevelQuality
 from polro.report.figures.panel import Panel, legend
 from polro.report.occultation_file import Occultation, read_occultation
-from polro.report.style import BLUE, GREEN, GREY
+from polro.report.style import BLUE, GREY, INK
 
 TOP_KM = 25.0
+# The two bands nearly coincide, so only one is filled.
+_PHASES: tuple[tuple[str, str, dict], ...] = (
+    ("dphi", BLUE, {"color": BLUE, "alpha": 0.25, "linewidth": 0}),
+    ("dphi_wave", INK, {"facecolor": "none", "edgecolor": INK, "linewidth": 0.6, "linestyle": ":"}),
+)
 
 
 def shade_untrusted(axes: Axes, occultation: Occultation, height: str = "height") -> None:
@@ -25,10 +30,10 @@ def calibrated_profile(axes: Axes, occultation: Occultation) -> None:
     """Each phase that it has, in a band of two standard uncertainties."""
     shown = occultation.values["height"] <= TOP_KM
     axes.axvline(0, color=GREY, linewidth=0.6)
-    for phase, colour in (("dphi", BLUE), ("dphi_wave", GREEN)):
+    for phase, colour, band in _PHASES:
         height, dphi, error = (occultation.values[name][shown] for name in ("height", phase, f"{phase}_uncertainty"))
         if np.isfinite(dphi).any():
-            axes.fill_betweenx(height, dphi - 2 * error, dphi + 2 * error, color=colour, alpha=0.25, linewidth=0)
+            axes.fill_betweenx(height, dphi - 2 * error, dphi + 2 * error, **band)
             axes.plot(dphi, height, color=colour, label=phase)
     shade_untrusted(axes, occultation)
     axes.set(xlabel="ΔΦ (mm)", ylabel="Tangent height (km)", ylim=(0, TOP_KM))
