@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polro.arrays import FloatArray
+from polro.arrays import ComplexArray, FloatArray
 from polro.geometry.series import Window, fast_length
 
 _WIDTHS = 0.4 * 1.6 ** np.arange(9)  # standard deviations of the windows, in cells
@@ -28,7 +28,7 @@ class Smoothed(NamedTuple):
 
 
 @cache
-def _kernels(size: int) -> FloatArray:
+def _kernels(size: int) -> ComplexArray:
     """Spectra of g, g x, g x^2, and of the same for g^2, with the shape (6, widths, frequencies)."""
     x = -np.fft.fftfreq(size, 1 / size)
     g = np.exp(-0.5 * (x / _WIDTHS[:, None]) ** 2)

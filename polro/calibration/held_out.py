@@ -12,6 +12,8 @@ from polro.calibration.trend import DEGREE
 
 SCORED_KM = (2.0, 10.0)
 _LEAST_VARIANCE_MM2 = 1e-6
+_TELLING_MM = 0.7  # a noisier block counts less toward the unexplained error
+_CLIPPED, _CLIPPED_SHARE = 2.0, 0.9205  # deviations, and the share of a normal variance that they leave
 _MOST_EVENTS_FOR_ERRORS = 2000
 
 
@@ -86,13 +88,13 @@ def event_scatter_mm(sums: PatternSums, residuals: Residuals) -> FloatArray:
     return np.sqrt(squares / np.where(count > 0, count, np.nan))
 
 
-def _by_height(height_km: FloatArray, values: FloatArray) -> FloatArray:
+def _by_height(height_km: FloatArray, values: FloatArray, weight: FloatArray | float = 1.0) -> FloatArray:
     """The root of the mean at each of ERROR_HEIGHTS_KM, filled in from the neighbours where there is none."""
     level = np.abs(height_km[:, None] - ERROR_HEIGHTS_KM).argmin(axis=1)
-    count = np.bincount(level, minlength=len(ERROR_HEIGHTS_KM))
+    count = np.bincount(level, weight * np.ones(len(level)), len(ERROR_HEIGHTS_KM))
     if not count.any():
         return np.zeros(len(ERROR_HEIGHTS_KM))
-    mean = np.bincount(level, values, len(count))[count > 0] / count[count > 0]
+    mean = np.bincount(level, weight * values, len(count))[count > 0] / count[count > 0]
     return np.sqrt(np.interp(ERROR_HEIGHTS_KM, ERROR_HEIGHTS_KM[count > 0], np.maximum(mean, 0.0)))
 
 
@@ -108,8 +110,15 @@ def error_profiles_mm(
         errors = trends.remove(surface.errors_at(piece.azimuth_deg, piece.elevation_deg).T)
         expected.append(piece.variance_mm2 + trends.variance + np.mean(errors**2, axis=0))
         uncorrected.append(trends.remove(piece.dphi_mm.astype(float)))
-    excess = (residuals.dphi_mm**2 - np.concatenate(expected))[residuals.supported]
-    return (
-        _by_height(sums.height_km[residuals.supported], excess),
-        _by_height(sums.height_km, np.concatenate(uncorrected) ** 2),
+    height, squares, explained, noise = (
+        values[residuals.supported]
+        for values in (sums.height_km, residuals.dphi_mm**2, np.concatenate(expected), sums.variance_mm2)
     )
+    # A block in a null is all noise, and says little about what else there is.
+    weight = np.minimum(_TELLING_MM**2 / noise.astype(float).clip(_LEAST_VARIANCE_MM2), 1.0) ** 2
+    # An event that only its own fold covers is far off when held out, though the full fit knows it. So tails are clipped.
+    unexplained = _by_height(height, squares - explained, weight)
+    for _ in range(8):
+        limit = _CLIPPED**2 * (explained + np.interp(height, ERROR_HEIGHTS_KM, unexplained) ** 2)
+        unexplained = _by_height(height, np.minimum(squares, limit) / _CLIPPED_SHARE - explained, weight)
+    return unexplained, _by_height(sums.height_km, np.concatenate(uncorrected) ** 2)

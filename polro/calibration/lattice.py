@@ -32,6 +32,11 @@ class Lattice:
         last = [int(np.floor((float(angles[i].max()) + margin_deg[i]) / step_deg[i])) for i in (0, 1)]
         return cls(step_deg, (first[0], first[1]), (last[0] - first[0] + 1, last[1] - first[1] + 1), degree)
 
+    def padded(self, cells: int) -> "Lattice":
+        """With this many more cells at either end of the azimuths."""
+        first, size = (self.first_cell[0] - cells, self.first_cell[1]), (self.cells[0] + 2 * cells, self.cells[1])
+        return Lattice(self.step_deg, first, size, self.degree)
+
     @property
     def shape(self) -> tuple[int, int]:
         """Of the coefficients."""

@@ -1,6 +1,6 @@
 """The effective antenna pattern: the rain-free phase difference by direction of arrival, in the velocity frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,13 @@ class Coverage:
         padded = np.pad(seen, ((0, 0), (a, a), (e, e)))
         near = np.lib.stride_tricks.sliding_window_view(padded, (2 * a + 1, 2 * e + 1), axis=(1, 2))
         return np.asarray(near.any(axis=(3, 4)))
+
+    @cached_property
+    def widened(self) -> "Coverage":
+        """Twice as far in azimuth. There the surface is not trusted, but it errs less than the trend alone does."""
+        more = self.reach_cells[0]
+        count = np.pad(self.count, ((0, 0), (more, more), (0, 0)))
+        return replace(self, cells=self.cells.padded(more), count=count, reach_cells=(2 * more, self.reach_cells[1]))
 
     def supports(
         self, azimuth_deg: FloatArray, elevation_deg: FloatArray, row: int | IntArray = ALL_EVENTS

@@ -16,6 +16,7 @@ HEIGHTS_KM = np.arange(401) / 10
 MEAN_BELOW_KM = 10.0
 _SHORTEST_TREND_KM = 10.0
 _FEWEST_SAMPLES = 5  # in a smoothing window
+_WORTH_EXTRAPOLATING = 0.5**2  # of the variance without a pattern
 _ERROR_STRIDE = 20  # the pattern's error changes slowly along the track
 
 
@@ -57,6 +58,7 @@ class Calibrated:
     uncertainty_mm: FloatArray
     unsupported: BoolArray  # by level: the pattern says nothing about this direction
     pattern_used: bool
+    extrapolated: bool  # without support, but near enough for the surface to be carried on
     dry_fit: DryFit
 
 
@@ -70,6 +72,7 @@ class _Antenna(NamedTuple):
     values_mm: FloatArray
     supported: BoolArray
     fitted: BoolArray
+    extrapolated: bool = False
 
 
 class Calibration:
@@ -93,19 +96,32 @@ class Calibration:
         passed[np.minimum(passed - time[after - 1], time[after] - passed) > 0.25 * options.smoothing_s] = np.nan
         self._passed_s, self._after = passed, after
 
+    def _mostly(self, supported: BoolArray) -> bool:
+        return bool(supported.mean() > 0.5 and supported[self._dry].mean() > 0.5)
+
+    def _no_antenna(self) -> _Antenna:
+        return _Antenna(np.zeros(len(self._dry)), np.zeros_like(self._dry), self._dry)
+
     def _antenna(self, row: int) -> _Antenna:
         """A pattern is used only if it covers most of the track, and most of what the trend is fitted to."""
         time = self._track.elapsed_s
         supported = np.zeros_like(self._dry) if self._pattern is None else self._supported[row]
-        if self._pattern is None or supported.mean() <= 0.5 or supported[self._dry].mean() <= 0.5:
-            return _Antenna(np.zeros(len(time)), np.zeros_like(supported), self._dry)
+        extrapolated = not self._mostly(supported)
+        if self._pattern is not None and extrapolated:
+            supported = self._pattern.coverage.widened.supports(self._track.azimuth_deg, self._track.elevation_deg, row)
+        if self._pattern is None or not self._mostly(supported):
+            return self._no_antenna()
         index, weight = self._basis
         values = np.einsum("ji,ji->i", self._pattern.surface.coefficients_mm[row].take(index.T), weight.T)
         if not supported.all():
             # Beyond its support the pattern keeps its last value: the trend alone goes on, without a jump.
             values = np.interp(time, time[supported], values[supported])
         values -= np.interp(self._options.zero_height_km, self._height[::-1], values[::-1])
-        return _Antenna(values, supported, self._dry & supported)
+        antenna = _Antenna(values, supported, self._dry & supported, extrapolated)
+        if extrapolated:
+            doubt = [self._antenna_variance(self._pattern, one).mean() for one in (antenna, self._no_antenna())]
+            return antenna if doubt[0] < _WORTH_EXTRAPOLATING * doubt[1] else self._no_antenna()
+        return antenna
 
     def _trend_through(self, fitted: BoolArray) -> Trend:
         if self._trend is None or not np.array_equal(self._trend.fitted, fitted):
@@ -168,8 +184,9 @@ class Calibration:
             correction_variance_mm2=shared,
             dphi_mm=dphi,
             uncertainty_mm=np.where(np.isfinite(dphi), np.sqrt(self._on_levels(variance)), np.nan),
-            unsupported=np.isfinite(dphi) & ~antenna.supported[self._after],
-            pattern_used=bool(antenna.supported.any()),
+            unsupported=np.isfinite(dphi) & (~antenna.supported[self._after] | antenna.extrapolated),
+            pattern_used=bool(antenna.supported.any()) and not antenna.extrapolated,
+            extrapolated=antenna.extrapolated,
             dry_fit=self._options.dry_fit,
         )
 

@@ -77,15 +77,27 @@ def repair_slips(
         after = phasor[~closed & (time_s < time_s[~closed][0] + _REFERENCE_WINDOW_S)].sum()
         if (after * before.conjugate()).real < 0:
             repaired[~closed] -= half_mm
-    repaired = _follow(time_s, repaired, weight, wavelength_mm)
-    # Where each port's sign was guessed, half cycles go on in open loop: many between neighbours, or one that lasts.
-    strong = np.minimum(weight[1:], weight[:-1]) >= _STRONG * weight.max()
-    many = (strong & (np.abs(np.diff(repaired)) > _HALF_CYCLES * wavelength_mm)).sum() >= _MANY_HALVES
-    if many or largest_step_mm(time_s, repaired, weight) > _HALF_CYCLES * wavelength_mm:
-        halved = _follow(time_s, repaired, weight, half_mm)
-        if largest_step_mm(time_s, halved, weight) < JUMP_CYCLES * wavelength_mm:
-            return halved
-    return repaired
+    return _without_halves(time_s, _follow(time_s, repaired, weight, wavelength_mm), weight, wavelength_mm)
+
+
+def _without_halves(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray, wavelength_mm: float) -> FloatArray:
+    """Where each port's sign was guessed, half cycles go on in open loop.
+
+    Heavy rain under multipath can move the phase as fast, so they are taken out only on evidence: many between strong
+    neighbours, a lasting step of that size, or a stretch that lies wholly in weak signal.
+    """
+    halved = _follow(time_s, dphi_mm, weight, wavelength_mm / 2)
+    moved, strong = np.abs(halved - dphi_mm) > 1.0, weight >= _STRONG * weight.max()
+    if not moved.any():
+        return dphi_mm
+    sudden = strong[1:] & strong[:-1] & (np.abs(np.diff(dphi_mm)) > _HALF_CYCLES * wavelength_mm)
+    lasting = Window(time_s, _REFERENCE_WINDOW_S).mean(moved) > 0.8
+    evidence = (
+        sudden.sum() >= _MANY_HALVES
+        or largest_step_mm(time_s, dphi_mm, weight) > _HALF_CYCLES * wavelength_mm
+        or (lasting.any() and not (lasting & strong).any())
+    )
+    return halved if evidence and largest_step_mm(time_s, halved, weight) < JUMP_CYCLES * wavelength_mm else dphi_mm
 
 
 def _steps_mm(time_s: FloatArray, dphi_mm: FloatArray, weight: FloatArray) -> FloatArray:

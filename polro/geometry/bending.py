@@ -16,7 +16,7 @@ _LOWEST_KM = 0.5  # a ray that grazes the sea has 1.5 to 3 km
 _REFERENCE_KM = 0.25
 _HOLOGRAM_KM = 0.014  # the filter's length. It halves a ray that is 0.014 rad from the smoothed bending.
 _LIT_KM = (12.0, 45.0)  # where the transformed amplitude is that of free space
-_EDGE, _DARK = 0.5, 0.3  # of that amplitude
+_EDGE, _DARK = 0.5, 0.15  # of that amplitude
 _GAP_MARGIN_S = 0.6
 _LEAST_DEPTH_KM = 5.0
 

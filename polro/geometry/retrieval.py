@@ -19,8 +19,9 @@ _TYPICAL_WITHIN = ((0.0, 4.0, 8.0, 17.0, 25.0, 35.0), (0.3, 0.25, 0.15, 0.2, 0.4
 # A duct is steeper than -157 N/km, but a retrieval shows -100 to -130 there, and a dim spot where rays never arrived.
 _STEEP_N_KM, _DIM, _NEAR_CRITICAL_N_KM = -105.0, 0.75, -130.0
 _HEIGHTS_SMOOTHED_S = ((5.0, 12.0), (3.0, 1.0))  # by height in km
-_BELOW_LAST_RAY_KM = 0.04
-_GAP_BELOW_KM, _GAP_DEPTH_KM = 45.0, 0.15
+_FAINTEST = 0.1  # of the amplitude in free space; a weaker tail is diffraction
+_IMPACT_PER_HEIGHT = 0.75  # in the lowest air
+_GAP_BELOW_KM, _IN_TIME_S, _DUCT_TOP_KM = 45.0, 3.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,15 @@ class Retrieval:
         rate = (field.model_km[1] - field.model_km[0]) / (field.clock_s[1] - field.clock_s[0])
         above = model + rate * np.minimum(time_s - field.clock_s[0], 0.0)
         above += smooth[0] - np.interp(clock[0], field.clock_s, field.model_km)
-        after_s, fall = time_s - clock[-1], np.interp(clock[-1] - 1.0, clock, smooth) - smooth[-1]
-        below = smooth[-1] - np.minimum(max(fall, 0.0) * after_s, _BELOW_LAST_RAY_KM) - 1e-3 * after_s
+        # A signal too faint for the transform still has its Doppler shift.
+        sunk = self.height_km[0] + (model - self.impact_height_km[0]) / _IMPACT_PER_HEIGHT
+        loud = Window(field.time_s, 1.0).mean(field.amplitude) > _FAINTEST * np.quantile(field.amplitude, 0.8)
+        after = np.where(
+            (time_s > clock[-1]) & (np.interp(time_s, field.time_s, loud) > 0.5),
+            np.minimum(sunk, smooth[-1]),
+            smooth[-1],
+        )
+        below = np.minimum.accumulate(after) - 1e-3 * (time_s - clock[-1])
         return np.select([time_s < clock[0], time_s > clock[-1]], [above, below], np.interp(time_s, clock, smooth))
 
 
@@ -94,12 +102,18 @@ def retrieve(first: Wavefield, second: Wavefield | None, climatology: Climatolog
         )
 
     kept = height < np.append(np.minimum.accumulate(height[::-1])[-2::-1], np.inf)
-    impact_height, height, refractivity, seen = (v[kept] for v in (impact_height, height, refractivity, bending.seen))
+    impact_height, height, refractivity, seen = (
+        impact_height[kept],
+        height[kept],
+        refractivity[kept],
+        bending.seen[kept],
+    )
     departure = np.abs(np.log(np.maximum(refractivity, 1e-9) / climatology.refractivity(height)))
     untypical = (height < _TYPICAL_WITHIN[0][-1]) & (departure > np.interp(height, *_TYPICAL_WITHIN))
     arrival = bending.arrival_s[kept]
     # Rays that came after the record's end are missing too, if lower ones came in time.
-    unseen = ~seen | ((arrival >= first.time_s[-1]) & (impact_height > impact_height[0] + _GAP_DEPTH_KM))
+    in_time = np.minimum.accumulate(arrival) < first.time_s[-1] - _IN_TIME_S
+    unseen = ~seen | ((arrival >= first.time_s[-1]) & in_time)
     for start_s, stop_s in first.gaps_s:
         if stop_s < arrival.max() and np.interp(stop_s, first.clock_s, first.model_km) < _GAP_BELOW_KM:
             unseen |= arrival > start_s
@@ -115,6 +129,6 @@ def retrieve(first: Wavefield, second: Wavefield | None, climatology: Climatolog
         seen=seen,
         dual_frequency=dual,
         untypical_km=_highest_km(height, untypical),
-        super_refraction_km=_highest_km(height[1:] + _GAP_DEPTH_KM, ducted),
+        super_refraction_km=_highest_km(height[1:] + _DUCT_TOP_KM, ducted),
         gap_km=_highest_km(height, unseen & (height < _GAP_BELOW_KM)),
     )

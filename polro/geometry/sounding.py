@@ -158,7 +158,9 @@ def sound(occultation: Occultation, has_signal: BoolArray, profile: Atmosphere |
             height = signal.retrieval.height_at(time_s[usable], signal.field)
     _check_heights(height, straight[usable])
 
-    last_s = np.inf if signal is None else signal.retrieval.arrival_s.max() + _AFTER_LAST_RAY_S
+    last_s = np.inf
+    if signal is not None and occultation.l1.snr_v is None:  # then only the transform tells where the signal ends
+        last_s = signal.retrieval.arrival_s.max() + _AFTER_LAST_RAY_S
     known = np.flatnonzero(np.isfinite(height) & (height > _LOWEST_KM) & (time_s[usable] <= last_s))
     _require(len(known), "a tangent height")
     kept = usable[known[0] : known[-1] + 1]

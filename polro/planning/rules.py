@@ -21,7 +21,7 @@ ALGORITHM = {
     "infrared": 1,
     "ionosphere": 1,
     "sums": 1,
-    "pattern": 1,
+    "pattern": 2,
     "publish": 2,
     "statistics": 2,
 }

@@ -101,6 +101,7 @@ def _quality(around: Surroundings, result: Calibrated, untrusted: bool, settings
         Quality.STANDARD_REFRACTIVITY: event.refractivity_source == RefractivitySource.STANDARD,
         Quality.NO_SNR: np.isnan(event.snr_h),
         Quality.UNTRUSTED_RETRIEVAL: untrusted,
+        Quality.EXTRAPOLATED_PATTERN: result.extrapolated,
     }
     return Quality(sum(flag for flag, is_raised in raised.items() if is_raised))
 

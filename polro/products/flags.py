@@ -22,6 +22,7 @@ class Quality(IntFlag):
     STANDARD_REFRACTIVITY = 1 << 12
     NO_SNR = 1 << 13
     UNTRUSTED_RETRIEVAL = 1 << 14
+    EXTRAPOLATED_PATTERN = 1 << 15
 
 
 class Retrieval(IntFlag):

@@ -48,7 +48,7 @@ class ScienceSettings(BaseModel):
         (2.0, 0.25), "Azimuth and elevation spacing of the spline's knots", "pattern"
     )
     pattern_reach_deg: tuple[Annotated[float, Field(ge=0, le=20)], Annotated[float, Field(ge=0, le=2)]] = setting(
-        (8.0, 0.3), "How far in azimuth and elevation from a training event the spline is trusted", "pattern"
+        (4.0, 0.3), "How far in azimuth and elevation from a training event the spline is trusted", "pattern"
     )
 
     # Calibration

@@ -59,8 +59,12 @@ def series(day: date, batch: int) -> str:
     return f"{series_folder(day)}/{batch:05d}.arrow"
 
 
+def waves_folder(day: date) -> str:
+    return f"work/{day:%Y/%j}/waves"
+
+
 def waves(day: date, batch: int) -> str:
-    return f"{series_folder(day)}/{batch:05d}-waves.arrow"
+    return f"{waves_folder(day)}/{batch:05d}.arrow"
 
 
 def probes(kind: str) -> str:

@@ -148,4 +148,4 @@ def ingest(job: Job, inputs: DayInputs, uses: Uses) -> Manifest:
         flush()
     writer.write(keys.work(day, "events"), encode_records(events))
     report(f"{day} ingest: {counted(len(events), 'occultation')}, {counted(len(rejected), 'file')} rejected")
-    return writer.commit(_summary(events, rejected), folders=(keys.series_folder(day),))
+    return writer.commit(_summary(events, rejected), folders=(keys.series_folder(day), keys.waves_folder(day)))

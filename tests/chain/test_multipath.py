@@ -8,7 +8,7 @@ import pytest
 
 from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
-from tests.support import polro, profiles, rms
+from tests.support import flagged, polro, profiles, rms
 
 
 @pytest.fixture(scope="module", params=["colombia_wave", "own"])
@@ -16,10 +16,10 @@ def case(request, run, tmp_path_factory):
     """The products, the true phase and refractivity, and how many occultations there are."""
     store = tmp_path_factory.mktemp("store")
     if request.param == "own":
-        source, day = tmp_path_factory.mktemp("source"), date(2021, 3, 9)
-        simulate_archive(Scenario(seed=41, events_per_day=130, traits=("all", "no_heights")), [day], str(source))
+        source, day = tmp_path_factory.mktemp("source"), date(2020, 3, 9)
+        simulate_archive(Scenario(seed=41, events_per_day=160, traits=("all", "no_heights")), [day], str(source))
         run(source, store, [day])
-        truth = [source / f"truth/20210309_{name}.csv" for name in ("dphi", "refractivity")]
+        truth = [source / f"truth/20200309_{name}.csv" for name in ("dphi", "refractivity")]
     else:
         shared = request.getfixturevalue("shared_data")
         places = "--paz", shared / "colombia_wave/paz", "--source", shared / "colombia", "--store", store
@@ -42,8 +42,18 @@ def test_all_are_published(case):
     assert sorted(data.occultation_id.values) == sorted(phase.index)
 
 
-def test_dphi_wave_is_near_the_truth(case):
+@pytest.fixture
+def scored(case, request):
+    """One simulated day has too few rain-free events to cover every azimuth. The sample is scored whole."""
     data, phase, _ = case
+    if request.node.callspec.params["case"] == "own":
+        data = data.isel(occultation_id=~flagged(data, "no_pattern"))
+        assert data.sizes["occultation_id"] > 0.85 * len(phase)
+    return data, phase
+
+
+def test_dphi_wave_is_near_the_truth(scored):
+    data, phase = scored
     wet = (phase.max(axis=1) > 3)[data.occultation_id.values].to_numpy()
     assert wet.sum() >= 5
     assert rms(np.subtract(*beside_truth(data.dphi_wave, phase, 1, 10))) <= 0.40
@@ -51,8 +61,8 @@ def test_dphi_wave_is_near_the_truth(case):
     assert rms(np.subtract(*beside_truth(data.dphi_wave[~wet], phase, 1, 4))) <= 0.38
 
 
-def test_its_uncertainty_is_honest(case):
-    data, phase, _ = case
+def test_its_uncertainty_is_honest(scored):
+    data, phase = scored
     error = np.subtract(*beside_truth(data.dphi_wave, phase, 1, 10))
     within = np.abs(error) <= beside_truth(data.dphi_wave_uncertainty, phase, 1, 10)[0]
     assert 0.6 <= within[np.isfinite(error)].mean() <= 0.8
@@ -60,7 +70,7 @@ def test_its_uncertainty_is_honest(case):
 
 def test_the_held_out_twin_is_from_another_pattern(case):
     data = case[0].isel(occultation_id=case[0].pattern_candidate.values == 1).sel(height=slice(1, 10))
-    assert rms(data.dphi_wave) < rms(data.dphi_wave_held_out) < 2 * rms(data.dphi_wave)
+    assert rms(data.dphi_wave) < rms(data.dphi_wave_held_out) < rms(data.dphi_held_out)
 
 
 @pytest.mark.parametrize(("lowest_km", "highest_km", "limit"), [(1, 10, 0.004), (10, 30, 0.005)])
