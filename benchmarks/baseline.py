@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from polro.constants import L1_HZ, wavelength_mm
-from polro.formats.space_weather import solar_flux_on
 from polro.geometry.frames import dot, inertial_to_fixed, unit
-from polro.geometry.legs import RayLegs
-from polro.physics.faraday_direct import direct_rotation_rad
+from polro.geometry.rays import RayLegs
+from polro.inputs.space_weather import solar_flux_on
+from tests.physics.faraday_direct import direct_rotation_rad
 
 _HALF_BOX_DEG = 2.0
 

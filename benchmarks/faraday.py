@@ -14,10 +14,10 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.constants import L1_HZ
-from polro.formats.space_weather import solar_flux_on
 from polro.geometry.frames import dot, east_north_up, from_geodetic
-from polro.geometry.legs import RayLegs
+from polro.geometry.rays import RayLegs
 from polro.geometry.timescales import DAY_S, day_start_unix_s
+from polro.inputs.space_weather import solar_flux_on
 from polro.physics.faraday import Rotation, faraday_rotation_rad
 
 OCCULTATIONS_A_DAY = 200
@@ -38,7 +38,7 @@ print(time.perf_counter() - start)
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Over the three published angles of each event: total at 50 and 10 km, and post-tangent at 10 km."""
+    """Over the three published angles of each occultation: total at 50 and 10 km, and post-tangent at 10 km."""
 
     events: int
     share_within_tolerance: float  # all three within 3% or 0.1 degrees
@@ -88,17 +88,17 @@ def one_day_s(day: date) -> float:
 
 
 def measure(events_a_year: int = 48) -> FaradayBenchmark:
-    """Each event is on another day of the year, and costs one direct calculation."""
-    from polro.physics.faraday_direct import direct_rotation_rad  # here, to keep PyIRI out of the first day's time
+    """Each occultation is on another day of the year, and costs one direct calculation."""
+    from tests.physics.faraday_direct import direct_rotation_rad  # here, to keep PyIRI out of the first day's time
 
     first_day = subprocess.run([sys.executable, "-c", _FIRST_DAY], capture_output=True, text=True, check=True)
     month_s = sum(one_day_s(date(2024, 3, 1) + timedelta(days=day)) for day in range(MONTH_DAYS))
     accuracy, direct_s = {}, []
     for year in YEARS:
         fast_deg, direct_deg = [], []
-        for event in range(events_a_year):
-            day = date(year, 1, 1) + timedelta(days=365 * event // events_a_year)
-            legs, f107_sfu = global_rays(day, 1, seed=event), solar_flux_on(day, None).f107_sfu
+        for occultation in range(events_a_year):
+            day = date(year, 1, 1) + timedelta(days=365 * occultation // events_a_year)
+            legs, f107_sfu = global_rays(day, 1, seed=occultation), solar_flux_on(day, None).f107_sfu
             start = time.perf_counter()
             direct_deg.append(_published_deg(direct_rotation_rad(legs, f107_sfu, L1_HZ)))
             direct_s.append(time.perf_counter() - start)

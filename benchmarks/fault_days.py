@@ -12,16 +12,16 @@ from unittest.mock import patch
 from prefect import Task
 from prefect.utilities.annotations import quote
 
-from polro.planning.places import store_of
-from polro.planning.references import load_references
+from polro.operations.days import prepare_day
 from polro.settings import Settings
-from polro.simulation.events import simulate_events
 from polro.simulation.granules import day_granules
 from polro.simulation.occultation_files import atmprf_file, polphs_file
+from polro.simulation.occultations import simulate_occultations
 from polro.simulation.scenario import Fault, FaultKind, Scenario
+from polro.sources.discovery import discover
+from polro.sources.places import load_references, store_of
+from polro.stages.stage import Job
 from polro.workers import Workers
-from polro_tasks.day import find_inputs, prepare_day
-from polro_tasks.stage import Job
 
 CLEAN = "clean"
 FIRST_DAY = date(2019, 6, 1)
@@ -65,7 +65,7 @@ def in_this_process() -> Iterator[None]:
         patch.object(Task, "__call__", _plain_call),
         patch.object(Workers, "call", lambda _, function, *arguments, limit_s=None: function(*arguments)),
         patch.object(Workers, "each", lambda _, job, items: map(job, items)),
-        patch("polro.processing.publish.occultation_product", lambda *_: b""),
+        patch("polro.stages.publish.occultation_product", lambda *_: b""),
     ):
         yield
 
@@ -94,7 +94,7 @@ def _prepare(day: date, files: list[tuple[str, bytes]], target: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     job = job_on(scratch / "store", scratch / "source")
-    prepare_day(job, find_inputs(job, [day]).days[day])
+    prepare_day(job, discover(job.settings, job.store, [day]).days[day])
     (scratch / "store").rename(target)
     shutil.rmtree(scratch)
 
@@ -106,10 +106,16 @@ def prepare(plan: Plan, day: date) -> None:
     if not runs:
         return
     scenario = Scenario(plan.seed, plan.events_per_day)
-    events, granules = list(simulate_events(scenario, day)), list(day_granules(scenario, day, past_midnight=True))
-    profiles = [atmprf_file(event) for event in events if event.has_atmprf]
+    occultations, granules = (
+        list(simulate_occultations(scenario, day)),
+        list(day_granules(scenario, day, past_midnight=True)),
+    )
+    profiles = [atmprf_file(occultation) for occultation in occultations if occultation.has_atmprf]
     for run in runs:
         faulty = replace(scenario, faults=(Fault(run, plan.onset),) if run else ())
-        phases = [polphs_file(replace(event, faults=faulty.faults_on(day)), with_l2=False) for event in events]
+        phases = [
+            polphs_file(replace(occultation, faults=faulty.faults_on(day)), with_l2=False)
+            for occultation in occultations
+        ]
         fields = list(day_granules(faulty, day, past_midnight=True)) if run == FaultKind.SHIFTED_IMERG else granules
         _prepare(day, [*phases, *profiles, *fields], plan.prepared(run or CLEAN, day))

@@ -17,12 +17,12 @@ from polro.geometry.timescales import DAY_S, day_start_unix_s
 from polro.monitoring.ledgers import excluded_days
 from polro.monitoring.results import State, Status
 from polro.monitoring.review import review
-from polro.planning.publishing import newest_models
 from polro.simulation.scenario import FaultKind
+from polro.stages.pattern import refresh_patterns
+from polro.stages.publish import newest_models
 from polro.store.location import Location
-from polro_tasks.day import finish_day
+from polro_tasks.chain import finish_day
 from polro_tasks.monitor import screen_days
-from polro_tasks.pattern import refresh_patterns
 
 RUN_AFTER_S = 6 * 3600  # the end of the day
 MOST_FALSE_FAILURES = 1

@@ -15,7 +15,7 @@ import netCDF4
 import numpy as np
 import shapely
 
-from polro.formats.granule_names import FRAME_S
+from polro.inputs.granules.fields import FRAME_S
 from polro.workers import Workers
 
 Chunk = tuple[int, int, int]  # offset, stored size and inflated size

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import psutil
 
-from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
+from polro.simulation.source import simulate_source
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.workers import in_threads
@@ -77,7 +77,7 @@ class Bench:
     def archive(self, name: str, scenario: Scenario, days: int = 1) -> Path:
         place, dates = self.folder / name, days_from_first(days)
         if missing := [day for day in dates if not (place / f"truth/{day:%Y%m%d}.csv").exists()]:
-            simulate_archive(scenario, missing, str(place))
+            simulate_source(scenario, missing, str(place))
         return place
 
     def full_day(self, tiles: int) -> Path:

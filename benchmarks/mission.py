@@ -16,13 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.harness import FIRST_DAY, Bench, days_from_first, polro, upload
-from polro.formats.records import decode_records, encode_records
-from polro.planning.rules import PREPARATION
-from polro.processing.events import FamilySums
+from polro.records import FamilySums
 from polro.simulation.scenario import Scenario
+from polro.stages.table import DAY_STAGES
 from polro.store import keys
 from polro.store.location import Location
 from polro.store.pending import Marker
+from polro.store.records import decode_records, encode_records
 from polro.workers import in_threads
 from tests.s3_proxy import S3Proxy
 
@@ -55,7 +55,7 @@ def _copy_day(store: Location, new: date) -> None:
     store.write(keys.pattern_sums(new), _renoised_sums(store.read(keys.pattern_sums(old)), new.toordinal()))
     for key in (keys.validation_sums, keys.daily_product, lambda day: keys.work(day, "events")):
         store.write(key(new), store.read(key(old)))
-    for stage in (*PREPARATION, "publish"):
+    for stage in (stage.name for stage in DAY_STAGES):
         text = store.read(keys.manifest(stage, old)).decode()
         for key in (keys.catalog, keys.daily_product, keys.validation_sums):
             text = text.replace(json.dumps(key(old)), json.dumps(key(new)))

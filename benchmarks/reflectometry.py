@@ -15,7 +15,7 @@ import netCDF4
 import numpy as np
 import psutil
 
-from polro.planning.wind_table import table_places
+from polro.reflectometry.correction import table_places
 from polro.reflectometry.delay_doppler import CELLS, delay_doppler_map, scattering, zone_of_map
 from polro.reflectometry.geometry import specular_reflection
 from polro.reflectometry.options import Options

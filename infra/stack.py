@@ -13,10 +13,10 @@ from pathlib import Path
 
 from polro.dates import days_between
 from polro.errors import PolroError
-from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
+from polro.simulation.source import simulate_source
+from polro_cli.output import complain
 from polro_cli.serve import serve
-from polro_cli.text import complain
 from polro_deployments.s3_server import S3Server
 from polro_deployments.server import without_proxy
 
@@ -63,7 +63,7 @@ def run_stack(folder: Path, port: int, s3_port: int, events_per_day: int) -> Non
             use_only(folder, server)
             if not (filled := folder / "simulated").exists():
                 print("Simulating three days ...", file=sys.stderr)
-                simulate_archive(Scenario(events_per_day=events_per_day), days_between(FIRST_DAY, LAST_DAY), SOURCE)
+                simulate_source(Scenario(events_per_day=events_per_day), days_between(FIRST_DAY, LAST_DAY), SOURCE)
                 filled.touch()
             print(f"S3           {server.endpoint}")
             print(f"Source       {SOURCE}: simulated, {FIRST_DAY} to {LAST_DAY}; start a backfill of those days")

@@ -10,8 +10,8 @@ from typing import Any, get_origin
 from pydantic import ValidationError
 
 from polro.errors import UsageError
-from polro.formats.hints import Hints
-from polro.formats.text import decode_text
+from polro.inputs.occultations.hints import Hints
+from polro.inputs.text import decode_text
 from polro.settings import Settings
 from polro.store import credentials
 

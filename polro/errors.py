@@ -41,3 +41,7 @@ class Rejection(PolroError):
 
     def __str__(self) -> str:
         return self.detail
+
+
+def describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, PolroError) else f"{type(error).__name__}: {error}"

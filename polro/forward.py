@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from polro.arrays import FloatArray
 from polro.colocation.forward import phase_along_rays
 from polro.errors import UsageError
-from polro.formats.user_field import UserGrid, field_unit
+from polro.inputs.user_field import UserGrid, field_unit
 from polro.physics.kdp import kdp_mm_per_km
 from polro.physics.ranges import as_numbers, number_within
 

@@ -35,7 +35,7 @@ class ProviderProfile:
 
 
 @dataclass(frozen=True)
-class Occultation:
+class Recording:
     """One polarimetric occultation, as recorded."""
 
     occultation_id: str  # as CDAAC: PAZ1.2019.363.22.41.G06

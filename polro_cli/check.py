@@ -10,7 +10,7 @@ import typer
 from polro.dates import days_between, parse_day
 from polro.errors import PolroError, UsageError
 from polro_cli import options
-from polro_cli.text import say
+from polro_cli.output import say
 
 if TYPE_CHECKING:
     from polro.monitoring.results import Check, DayResult, Status
@@ -63,7 +63,7 @@ def check(
     from polro.configuration import load_settings
     from polro.monitoring.results import State, read_results, read_status
     from polro.monitoring.review import review
-    from polro.planning.places import store_of
+    from polro.sources.places import store_of
 
     settings = load_settings(overrides)
     location = store_of(settings)
@@ -117,7 +117,7 @@ def accept(
 
     from polro.configuration import load_settings
     from polro.monitoring.ledgers import Accepted, read_accepted, write_accepted
-    from polro.planning.places import store_of
+    from polro.sources.places import store_of
 
     location = store_of(load_settings(options.overrides_from(config, None, store=store)))
     changes = dict(read_accepted(location).changes)

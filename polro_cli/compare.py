@@ -8,7 +8,7 @@ import typer
 from polro.dates import days_between
 from polro.errors import PolroError, UsageError
 from polro_cli import options
-from polro_cli.text import say
+from polro_cli.output import say
 
 _MOST_LISTED = 10
 
@@ -25,11 +25,9 @@ def compare(
     """Report how published profiles differ from the provider's calibration, or from JPL's, by height."""
     days = days_between(start, end or start)
 
-    from polro.comparison.difference import difference
-    from polro.comparison.pairs import find_pairs
-    from polro.comparison.tables import csv_table, text_table
+    from polro.archive.comparison import csv_table, difference, find_pairs, text_table
     from polro.configuration import load_settings
-    from polro.planning.places import store_of
+    from polro.sources.places import store_of
     from polro.store.location import Location
 
     settings = load_settings(options.overrides_from(config, assignments, store=store))

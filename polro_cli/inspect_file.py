@@ -6,7 +6,7 @@ import typer
 
 from polro.errors import PolroError, Rejection
 from polro_cli import options
-from polro_cli.text import say
+from polro_cli.output import say
 
 
 def inspect(
@@ -16,17 +16,17 @@ def inspect(
 ) -> None:
     """Say what an input or product is, and how polro reads it. The status is 1 if it cannot be used."""
     from polro.configuration import load_settings
-    from polro.formats.limits import MAX_ARCHIVE_BYTES
-    from polro.planning.decoding import decode
-    from polro.processing.inspection import inspect_file
+    from polro.inputs.occultations.limits import MAX_BUNDLE_BYTES
+    from polro.operations.inspection import inspect_file
+    from polro.sources.decoding import decode
     from polro.store.location import normal_url, read_url
 
     settings, url = load_settings(options.overrides_from(config, assignments)), normal_url(file)
     in_store = settings.store is not None and url.startswith(f"{settings.store}/")
     if in_store:
-        data = read_url(url, settings.store_endpoint, MAX_ARCHIVE_BYTES, role="store")
+        data = read_url(url, settings.store_endpoint, MAX_BUNDLE_BYTES, role="store")
     else:
-        data = read_url(url, settings.source_endpoint, MAX_ARCHIVE_BYTES)
+        data = read_url(url, settings.source_endpoint, MAX_BUNDLE_BYTES)
     try:
         usable, lines = decode(settings, inspect_file, data, file.strip().rpartition("/")[2], settings)
     except Rejection as rejection:

@@ -8,7 +8,7 @@ import typer
 
 from polro.constants import L1_HZ, L2_HZ, L5_HZ
 from polro.errors import UsageError
-from polro_cli.text import say
+from polro_cli.output import say
 
 _BANDS_HZ = {"L1": L1_HZ, "L2": L2_HZ, "L5": L5_HZ}
 _LONGEST_PATH_KM = 2000.0  # no ray stays so long in the troposphere, so more is a length in metres

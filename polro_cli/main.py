@@ -11,26 +11,17 @@ from polro.errors import PolroError, UsageError
 from polro.version import __version__
 from polro_cli.check import accept, check
 from polro_cli.compare import compare
-from polro_cli.daily import daily
-from polro_cli.demo import demo
+from polro_cli.figures import plot, report
 from polro_cli.inspect_file import inspect
 from polro_cli.kdp import kdp
-from polro_cli.plot import plot
-from polro_cli.reflect import reflect
-from polro_cli.reflect_table import reflect_table
-from polro_cli.refresh_pattern import refresh_pattern
-from polro_cli.report import report
-from polro_cli.reprocess import reprocess
-from polro_cli.run import run
+from polro_cli.output import complain
+from polro_cli.reflectometry import reflect, reflect_table, reflectometry
+from polro_cli.run import daily, demo, refresh_pattern, reprocess, run
 from polro_cli.search import search
 from polro_cli.serve import serve
 from polro_cli.simulate import simulate
 from polro_cli.status import status
-from polro_cli.study_leakage import leakage
-from polro_cli.study_rain import rain
-from polro_cli.study_reflectometry import reflectometry
-from polro_cli.study_separability import separability
-from polro_cli.text import complain
+from polro_cli.studies import leakage, rain, separability
 from polro_cli.verify import verify
 
 _COMMANDS: tuple[Callable[..., None], ...] = (

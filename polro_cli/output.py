@@ -1,5 +1,6 @@
-"""The file that a command writes for its user."""
+"""What a command gives its user: text that may come from a file, and a file of its own."""
 
+import sys
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,19 @@ from pathlib import Path
 from polro.errors import UsageError
 from polro.settings import Settings
 from polro.store.location import Location, normal_url
+
+
+def printable(text: str) -> str:
+    """One line, with control characters spelled out so that they cannot drive the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(text: str) -> None:
+    print(printable(text))
+
+
+def complain(text: str) -> None:
+    print(f"polro: {printable(text)}", file=sys.stderr)
 
 
 def output_writer(output: str, endings: Collection[str], settings: Settings) -> Callable[[bytes], None]:

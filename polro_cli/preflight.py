@@ -8,15 +8,15 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from polro.configuration import load_settings
-from polro.planning.places import check_sources, store_of
-from polro.planning.plan import Plan, finishing_due
-from polro.planning.publishing import newest_models
-from polro.planning.references import References, load_references
+from polro.operations.plan import Plan, finishing_due
 from polro.settings import Settings
+from polro.sources.places import References, check_sources, load_references, store_of
+from polro.stages.publish import newest_models
+from polro.stages.stage import Job
 from polro.store.location import Location
 from polro.store.versioning import NoStore
 from polro.workers import shared_workers
-from polro_cli.text import say
+from polro_cli.output import say
 
 
 class Setup(NamedTuple):
@@ -24,6 +24,10 @@ class Setup(NamedTuple):
     references: References
     store: Location
     warnings: list[str]
+
+    @property
+    def job(self) -> Job:
+        return Job(self.settings, self.references)
 
 
 def checked_setup(overrides: Mapping[str, Any], *, from_source: bool, dry_run: bool) -> Setup:
@@ -43,7 +47,7 @@ def checked_setup(overrides: Mapping[str, Any], *, from_source: bool, dry_run: b
 def warm_up(settings: Settings) -> None:
     """Importing Prefect keeps one core busy for seconds. The workers can use the others meanwhile."""
     if not settings.dask_scheduler:
-        stages = (f"polro.processing.{stage}" for stage in ("ingest", "colocate", "ionosphere", "publish"))
+        stages = (f"polro.stages.{stage}" for stage in ("ingest", "colocate", "ionosphere", "publish"))
         # pyarrow imports pandas at its first conversion.
         shared_workers(settings.workers).warm_up(*stages, "pandas", "polro.report.figures.panel")
 
@@ -51,7 +55,7 @@ def warm_up(settings: Settings) -> None:
 def print_plan(setup: Setup, plan: Plan, imposed: Mapping[str, str], notes: Mapping[date, str]) -> None:
     newest, due, empty = newest_models(setup.store, setup.settings), 0, 0
     for day, planned in plan.days.items():
-        why = finishing_due(planned, newest, imposed, setup.settings, setup.references)
+        why = finishing_due(setup.job, planned, newest, imposed)
         due += bool(why)
         empty += not why and not planned.manifests
         if day in notes:

@@ -8,7 +8,7 @@ import typer
 from polro.errors import UsageError
 from polro.plurals import counted
 from polro_cli import options
-from polro_cli.text import printable, say
+from polro_cli.output import printable, say
 
 
 def _option(metavar: str, help_text: str, *name: str) -> Any:
@@ -48,7 +48,7 @@ def search(
     from polro.archive.criteria import criteria_from
     from polro.archive.export import selection_csv, selection_netcdf
     from polro.configuration import load_settings
-    from polro.planning.places import store_of
+    from polro.sources.places import store_of
     from polro_cli.output import output_writer
 
     criteria = criteria_from(

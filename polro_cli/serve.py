@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from polro_cli import options
-from polro_cli.text import complain, say
+from polro_cli.output import complain, say
 
 
 def serve(

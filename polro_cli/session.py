@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from polro.errors import PolroError
-from polro.planning.outcome import DaysFailed, RunOutcome
+from polro.operations.outcome import DaysFailed, RunOutcome
 from polro.worker_process import preload
 from polro_cli.terminal import ProgressDisplay, print_summary, progress_display
 from polro_deployments.server import NO_TELEMETRY, temporary_server

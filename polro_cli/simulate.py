@@ -41,13 +41,13 @@ def simulate(
     from rich.console import Console
     from rich.progress import Progress
 
-    from polro.simulation.archive import simulate_archive
+    from polro.simulation.source import simulate_source
     from polro.store.location import normal_url
 
     url, console = normal_url(output), Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task("Simulating", total=None)
-        count = simulate_archive(
+        count = simulate_source(
             scenario, days, url, on_progress=lambda done, total: progress.update(bar, completed=done, total=total)
         )
     typer.echo(f"Simulated {count} occultations from {days[0]} to {days[-1]} in {url}")

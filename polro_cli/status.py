@@ -7,10 +7,10 @@ import typer
 
 from polro.dates import days_between, parse_day
 from polro.errors import UsageError
-from polro.formats.cdaac_names import find_stamp
+from polro.inputs.occultations.names import find_stamp
 from polro.plurals import counted
 from polro_cli import options
-from polro_cli.text import say
+from polro_cli.output import say
 
 
 def status(
@@ -32,10 +32,10 @@ def status(
     one = stamp.minute.date() if stamp else parse_day(what) if what else None
 
     from polro.configuration import load_settings
-    from polro.planning.integrity import stored_days
-    from polro.planning.places import store_of
-    from polro.planning.rules import read_days
-    from polro.planning.status import day_status, explain_occultation, source_files
+    from polro.operations.integrity import stored_days
+    from polro.operations.status import day_status, explain_occultation, source_files
+    from polro.sources.places import store_of
+    from polro.stages.table import read_days
     from polro.store.claims import holders
     from polro.store.pending import read_markers
 

@@ -8,9 +8,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
 
-from polro.planning.outcome import RunOutcome
-from polro.planning.summary import summary_lines
-from polro_cli.text import printable, say
+from polro.operations.outcome import RunOutcome, summary_lines
+from polro_cli.output import printable, say
 
 
 class ProgressDisplay(logging.Handler):

@@ -10,7 +10,7 @@ import typer
 from polro.dates import days_between, parse_day
 from polro.plurals import counted
 from polro_cli import options
-from polro_cli.text import say
+from polro_cli.output import say
 
 _MOST_A_DAY = 10
 
@@ -40,9 +40,9 @@ def verify(
         days_between(first, last)
 
     from polro.configuration import load_settings
-    from polro.planning.integrity import SUMMARY_CLAIMS, day_faults, pattern_faults, stored_days, summary_faults
-    from polro.planning.places import source_of, store_of
-    from polro.planning.rules import DAY_STAGES, read_manifests
+    from polro.operations.integrity import SUMMARY_CLAIMS, day_faults, pattern_faults, stored_days, summary_faults
+    from polro.sources.places import source_of, store_of
+    from polro.stages.table import read_manifests
     from polro.store.claims import holders
     from polro.store.pending import is_at_work
 
@@ -53,10 +53,10 @@ def verify(
     patterns = pattern_faults(place)
     shared, files, damaged = list(patterns.values()), 0, []
     for day in days:
-        manifests = read_manifests(place, day, DAY_STAGES)
+        manifests = read_manifests(place, day)
         files += sum(len(manifest.outputs) for manifest in manifests.values())
         faults = list(day_faults(place, day, manifests, patterns))
-        if faults and (is_at_work(place, day) or manifests != read_manifests(place, day, DAY_STAGES)):
+        if faults and (is_at_work(place, day) or manifests != read_manifests(place, day)):
             say(f"{day}  not checked: a run is at work on it")
         elif faults:
             damaged.append(day)

@@ -87,11 +87,11 @@ def s3_url(s3_server):
 @pytest.fixture(scope="session")
 def archive(tmp_path_factory):
     """Two simulated days of 50 occultations. Do not change it: `own_archive` is a copy."""
-    from polro.simulation.archive import simulate_archive
     from polro.simulation.scenario import Scenario
+    from polro.simulation.source import simulate_source
 
     folder = tmp_path_factory.mktemp("archive")
-    simulate_archive(Scenario(events_per_day=50), DAYS, str(folder))
+    simulate_source(Scenario(events_per_day=50), DAYS, str(folder))
     return folder
 
 

@@ -3,13 +3,17 @@
 import os
 import subprocess
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from polro.inputs.granules.granule import open_granule
 from polro.store.location import Location
+
+open_imerg, open_mergir = partial(open_granule, "rain"), partial(open_granule, "infrared")
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
@@ -17,6 +21,13 @@ SCRIPTS = Path(sysconfig.get_path("scripts"))
 def polro(*arguments, cwd=None, timeout=300, **variables):
     command = [SCRIPTS / "polro", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | variables, timeout=timeout)
+
+
+def without_report(patch):
+    """Flows in this process then make no report, which takes longer than the rest of a tiny run."""
+    from polro_tasks import chain
+
+    patch.setitem(chain._STORE_TASKS, "report", lambda job: None)
 
 
 def profiles(store):

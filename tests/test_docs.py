@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from polro.errors import Reason
+from polro.flags import LevelQuality, Quality, RetrievalQuality
 from polro.products import variables
-from polro.products.flags import LevelQuality, Quality, Retrieval
 from polro.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -23,7 +23,7 @@ def test_every_setting_is_described():
 def test_every_variable_flag_and_reason_is_described():
     groups = [group for group in vars(variables).values() if isinstance(group, list)]
     names = [variable.name for group in groups for variable in group]
-    flags = [flag.name.lower() for flag in (*Quality, *LevelQuality, *Retrieval)]
+    flags = [flag.name.lower() for flag in (*Quality, *LevelQuality, *RetrievalQuality)]
     assert missing([*names, *flags, *Reason], "products.md") == []
 
 

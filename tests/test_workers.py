@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from polro.errors import Reason, Rejection, StorageError
-from polro.planning.decoding import decode
 from polro.settings import Settings
+from polro.sources.decoding import decode
 from polro.workers import LazyFile, WorkerLost, Workers
 from tests.worker_jobs import die_once, read_at, reject
 

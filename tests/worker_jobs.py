@@ -5,7 +5,7 @@ import signal
 import time
 
 from polro.errors import Reason, Rejection
-from polro.processing.ingest import ingest_file
+from polro.stages.ingest import ingest_file
 
 
 def reject():

@@ -6,9 +6,10 @@ from typing import Any
 from prefect import flow
 
 from polro.dates import days_between
-from polro.planning.outcome import RunOutcome
-from polro_flows.chain import job_for, process_days, running
-from polro_tasks.repair import reopen_damaged
+from polro.operations.chain import process_days, running
+from polro.operations.outcome import RunOutcome
+from polro_flows.chain import job_for, with_tasks
+from polro_tasks.chain import reopen_damaged
 
 
 @flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
@@ -25,5 +26,5 @@ def backfill(start: date, end: date, overrides: dict[str, Any] | None = None, re
     with running(job) as outcome:
         if repair:
             reopen_damaged(job, days)
-        process_days(job, outcome, days)
+        process_days(job, outcome, with_tasks(), days)
     return outcome

@@ -14,12 +14,13 @@ from prefect import Task, get_client
 from prefect.futures import PrefectWrappedFuture
 
 from polro.errors import PolroError, StorageError
-from polro.planning.inputs import DayInputs
-from polro.planning.places import FOLDERS, attitude_of, source_of, store_of
 from polro.settings import Settings
+from polro.sources.discovery import DayInputs
+from polro.sources.places import FOLDERS, attitude_of, source_of, store_of
+from polro.stages.stage import Job
 from polro.version import __version__
 from polro_flows.stopping import around, stop
-from polro_tasks.stage import Job, report
+from polro_tasks.stage import log
 
 CONNECT_LIMIT_S = 15.0
 NO_WORKER_LIMIT_S = 300.0  # long enough for a batch system to replace one
@@ -163,7 +164,7 @@ def cluster(settings: Settings, batch: str) -> Iterator[Cluster]:
             cause = str(error).partition("\n")[0]
             raise ClusterError(f"the Dask scheduler at {settings.dask_scheduler} does not answer: {cause}") from None
         if not workers:
-            report(f"waiting for a worker to join {settings.dask_scheduler}", logging.WARNING)
+            log(f"waiting for a worker to join {settings.dask_scheduler}", logging.WARNING)
         if not (store := store_of(settings)).url.startswith("s3://"):
             # Only a file written now tells a shared folder from a copy at the same path.
             store.write(_marker(batch), b"")

@@ -8,14 +8,15 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from polro.monitoring.results import Status, read_status
-from polro.planning.late import day_before, days_to_revisit, last_daily, window
-from polro.planning.outcome import RunOutcome
+from polro.operations.chain import process_days, remember_gaps, running
+from polro.operations.late import day_before, days_to_revisit, last_daily, window
+from polro.operations.outcome import RunOutcome
+from polro.stages.stage import Job
 from polro.store import keys
-from polro.store.pending import OCCULTATIONS, UNFINISHED, Marker, read_markers
-from polro_flows.chain import job_for, process_days, running
+from polro_flows.chain import job_for, with_tasks
 from polro_flows.monitor import monitor
 from polro_tasks.monitor import check_days
-from polro_tasks.stage import Job, report
+from polro_tasks.stage import log
 
 
 def _day_of_run(day: date | None) -> date:
@@ -24,16 +25,6 @@ def _day_of_run(day: date | None) -> date:
 
 def _run_name() -> str:
     return f"daily {_day_of_run(flow_run.parameters.get('day'))}"
-
-
-def _remember_gaps(job: Job, outcome: RunOutcome) -> None:
-    """Days that are empty or have failed are looked at again after the window has moved on."""
-    markers = read_markers(job.store)
-    gaps = [Marker(result.day, OCCULTATIONS) for result in outcome.in_state("empty")]
-    gaps += [Marker(result.day, UNFINISHED, job.run_id) for result in outcome.in_state("failed")]
-    for marker in gaps:
-        if marker not in markers[marker.day]:
-            job.store.write(marker.key, b"")
 
 
 @flow(name="daily", flow_run_name=_run_name, persist_result=False)
@@ -58,9 +49,9 @@ def daily(day: date | None = None, overrides: dict[str, Any] | None = None) -> R
         recent = window(last_day, job.settings.lookback_days, previous)
         older = days_to_revisit(job.settings, job.store, recent, save=True)
         for revisited, why in older.items():
-            report(f"{revisited}: {why}")
-        process_days(job, outcome, sorted({*recent, *older}), check)
-        _remember_gaps(job, outcome)
+            log(f"{revisited}: {why}")
+        process_days(job, outcome, with_tasks(check), sorted({*recent, *older}))
+        remember_gaps(job, outcome)
         if live and last_day > (previous or date.min):
             job.store.write(keys.LAST_DAILY, f"{last_day}\n".encode())
     return outcome

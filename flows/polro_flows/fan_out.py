@@ -1,31 +1,63 @@
-"""Running one task for many days, on this machine or on a Dask cluster."""
+"""Running one task for many days, on this machine or on a Dask cluster, and showing how far it has come."""
 
 import logging
 import queue
+import time
 import uuid
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import date
-from typing import Any
+from typing import Any, cast
+from uuid import UUID
 
+from httpx import HTTPError
 from prefect import Task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.context import FlowRunContext
+from prefect.exceptions import PrefectException
 from prefect.futures import PrefectWrappedFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from polro.errors import PolroError
+from polro.errors import describe
+from polro.stages.stage import Job
 from polro_flows.cluster import Cluster, ClusterError, cluster
-from polro_flows.progress import Progress
 from polro_flows.stopping import around, run_stoppably, stop
-from polro_tasks.stage import Job, report
+from polro_tasks.stage import Count, log, log_count
+
+_UPDATE_EVERY_S = 1.0  # days that are up to date pass by the hundred
 
 # The days share one pool of workers. A second day fills the gaps that the first leaves between its stages.
 _DAYS_AT_ONCE = 2
 _WAKE_EVERY_S = 0.5
 
 
-def describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, PolroError) else f"{type(error).__name__}: {error}"
+class Progress:
+    def __init__(self, phase: str, total: int) -> None:
+        self._phase, self._total = phase, total
+        self._artifact: UUID | None = None
+        self._counted: int | None = None
+        self._sent: int | None = None
+        self._next_update = 0.0
+
+    def show(self, done: int, failed: int) -> None:
+        """Call it often: it sends only what is new."""
+        if done != self._counted:
+            self._counted = done
+            log_count(Count(self._phase, done, self._total))
+        if done == self._sent or FlowRunContext.get() is None:
+            return
+        if done == self._total or time.monotonic() >= self._next_update:
+            words = f"{self._phase}: {done} of {self._total} days" + (f", {failed} failed" if failed else "")
+            with suppress(HTTPError, PrefectException):  # a bar is not worth a run
+                self._send(100 * done / self._total, words)
+            self._sent, self._next_update = done, time.monotonic() + _UPDATE_EVERY_S
+
+    def _send(self, percent: float, words: str) -> None:
+        if self._artifact is None:
+            self._artifact = cast(UUID, create_progress_artifact(percent, description=words))
+        else:
+            update_progress_artifact(self._artifact, percent, words)
 
 
 class _ThisMachine:
@@ -99,7 +131,7 @@ def for_each_day(
                         raise
                     except Exception as error:
                         errors[day] = describe(error)
-                        report(f"{day} failed: {describe(error)}", logging.ERROR)
+                        log(f"{day} failed: {describe(error)}", logging.ERROR)
                 progress.show(len(results) + len(errors), len(errors))
         except BaseException:
             place.stop()

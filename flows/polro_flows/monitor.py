@@ -8,10 +8,11 @@ from prefect import flow
 
 from polro.dates import days_between
 from polro.monitoring.results import Status, read_status
-from polro.planning.places import store_of
+from polro.sources.places import store_of
+from polro.stages.table import REPORT
 from polro_flows.chain import job_for
+from polro_tasks.chain import store_stage
 from polro_tasks.monitor import check_days, screen_days
-from polro_tasks.report import update_report
 
 
 @flow(name="monitor", persist_result=False)
@@ -38,5 +39,5 @@ def monitor(
             not days and (last_status := read_status(held.store)) is not None and last_status.as_of_unix_s is not None
         )
         status = check_days(held, days, time.time() if live else None)
-        update_report(held)
+        store_stage(held, REPORT)
         return status

@@ -6,11 +6,10 @@ from typing import Any, Literal
 from prefect import flow
 
 from polro.configuration import load_settings
-from polro.planning.wind_table import table_places
-from polro.processing.wind_table import TableOutcome
+from polro.reflectometry.correction import TableOutcome, table_places
 from polro.reflectometry.options import FREEZING_HEIGHT_KM, Coefficient, Options, WindModel
 from polro_tasks.reflectometry import correct_table
-from polro_tasks.stage import report
+from polro_tasks.stage import log
 
 
 @flow(name="reflectometry", persist_result=False)
@@ -38,6 +37,6 @@ def reflectometry(
     settings = load_settings((overrides or {}) | ({"imerg": imerg} if imerg else {}))
     outcome = correct_table(table_places(table, output, settings), options, settings)
     for warning in outcome.warnings:
-        report(warning, logging.WARNING, terminal=False)
-    report(f"{outcome.summary}. Written to {outcome.output}", terminal=False)
+        log(warning, logging.WARNING, terminal=False)
+    log(f"{outcome.summary}. Written to {outcome.output}", terminal=False)
     return outcome

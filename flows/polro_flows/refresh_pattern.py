@@ -4,14 +4,15 @@ from typing import Any
 
 from prefect import flow
 
-from polro.planning.places import store_of
-from polro_flows.chain import job_for, screen_and_refresh
-from polro_tasks.stage import report
+from polro.operations.chain import screen_and_refresh
+from polro.sources.places import store_of
+from polro_flows.chain import job_for, with_tasks
+from polro_tasks.stage import log
 
 
 @flow(name="refresh-pattern", flow_run_name="refresh pattern", persist_result=False)
 def refresh_pattern(overrides: dict[str, Any] | None = None) -> list[str]:
-    """Publish a new pattern if there are new events and the held-out scatter is no worse. The log says why not.
+    """Publish a new pattern if there are new occultations and the held-out scatter is no worse. The log says why not.
 
     Published days keep their pattern until they are reprocessed.
 
@@ -21,7 +22,7 @@ def refresh_pattern(overrides: dict[str, Any] | None = None) -> list[str]:
     job = job_for(overrides)
     store_of(job.settings)
     with job.claiming("pattern") as held:
-        lines = screen_and_refresh(held, [])
+        lines = screen_and_refresh(held, with_tasks(), [])
     for line in lines:
-        report(f"Pattern: {line}", terminal=False)
+        log(f"Pattern: {line}", terminal=False)
     return lines

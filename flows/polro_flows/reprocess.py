@@ -6,9 +6,10 @@ from typing import Any
 from prefect import flow
 
 from polro.dates import days_between
-from polro.planning.outcome import RunOutcome
-from polro.planning.plan import imposed_models, plan_from_store, unused_patterns
-from polro_flows.chain import job_for, publish_days, running
+from polro.operations.chain import publish_days, running
+from polro.operations.outcome import RunOutcome
+from polro.operations.plan import imposed_models, plan_from_store, unused_patterns
+from polro_flows.chain import job_for, with_tasks
 
 
 @flow(name="reprocess", flow_run_name="reprocess {start} to {end}", persist_result=False)
@@ -28,5 +29,5 @@ def reprocess(
         imposed, plan = imposed_models(job.store, job.settings, pattern), plan_from_store(job.store, days)
         if pattern:
             outcome.warnings += [f"no day of the range can use {name}" for name in unused_patterns(plan, imposed)]
-        publish_days(job, outcome, plan, {}, imposed)
+        publish_days(job, outcome, with_tasks(), plan, {}, imposed)
     return outcome

@@ -1,20 +1,33 @@
-"""Reading the catalogue, whose older days may lack the newer columns."""
+"""Reading the catalogue, and what stands for a variable in the days of a release that did not have it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from datetime import date
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from polro.archive.older import stand_ins
 from polro.errors import PolroError
-from polro.products.variables import BY_PROFILE
+from polro.flags import RetrievalQuality
+from polro.products.variables import BY_PROFILE, TEXT, Variable
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
 
 READS_AT_ONCE = 16
+
+
+def _stand_in(variable: Variable) -> np.ndarray:
+    if variable.name == "retrieval_flag":
+        return np.array(RetrievalQuality.NO_WAVE_OPTICS.value, variable.dtype)
+    if variable.dtype == TEXT:
+        return np.array("")
+    return np.array(np.nan, np.promote_types(variable.dtype, "f4"))
+
+
+def stand_ins(wanted: Iterable[Variable], present: Container[Hashable]) -> list[tuple[Variable, np.ndarray]]:
+    """One value for each variable that a file lacks. Never zero, which would pass for a result or a clean flag."""
+    return [(variable, _stand_in(variable)) for variable in wanted if variable.name not in present]
 
 
 class DamagedFile(PolroError):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from polro.archive.older import stand_ins
+from polro.archive.catalog import stand_ins
 from polro.calibration.profile import HEIGHTS_KM
+from polro.flags import Quality
 from polro.products import variables
-from polro.products.flags import Quality
 from polro.products.netcdf import common_attributes, iso_time
 from polro.version import __version__
 

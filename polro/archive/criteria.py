@@ -12,13 +12,13 @@ import numpy as np
 from polro.arrays import BoolArray, FloatArray
 from polro.dates import parse_day
 from polro.errors import UsageError
-from polro.products.flags import Quality, Retrieval
+from polro.flags import Quality, RetrievalQuality
 
 Moment = str | date | datetime | np.datetime64
 Limits = tuple[float | None, float | None]
 Names = str | Iterable[str]
 
-_FLAGS = {"quality_flag": Quality, "retrieval_flag": Retrieval}
+_FLAGS = {"quality_flag": Quality, "retrieval_flag": RetrievalQuality}
 COLUMNS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "dphi_wave_mean_0_10km", "transmitter", *_FLAGS)
 # Products hold seconds as floats and the catalogue microseconds. A time copied from either must find its profile.
 _ROUNDING = timedelta(microseconds=2)

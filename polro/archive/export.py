@@ -8,9 +8,9 @@ import numpy as np
 from polro.archive.catalog import joined
 from polro.archive.criteria import Criteria
 from polro.archive.query import matching_profiles, matching_rows
-from polro.formats.csv_table import csv_bytes
 from polro.products import variables
 from polro.products.catalog import SCHEMA
+from polro.products.csv_table import csv_bytes
 from polro.store.location import Location
 
 

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
-from polro.calibration.held_out import error_profiles_mm, event_scatter_mm, held_out_residuals
-from polro.calibration.lattice import Lattice
+from polro.calibration.held_out import error_profiles_mm, held_out_residuals, occultation_scatter_mm
 from polro.calibration.options import DRY_FITS, CalibrationOptions, PatternOptions
-from polro.calibration.pattern import Coverage, Pattern, Surface
+from polro.calibration.pattern import Coverage, Lattice, Pattern, Surface
 from polro.calibration.spline_fit import DRAWS, fit_spline
 from polro.calibration.sums import FOLDS, PatternSums
 
-_OUTLIER_FACTOR = 6.0  # times the median event's scatter: rain that IMERG missed, or a slip left in
+_OUTLIER_FACTOR = 6.0  # times the median occultation's scatter: rain that IMERG missed, or a slip left in
 
 
 def _ratio(total: np.ndarray, count: np.ndarray, empty: float) -> FloatArray:
@@ -23,8 +22,8 @@ def _coverage(sums: PatternSums, options: PatternOptions) -> Coverage:
     reach = options.reach_deg if options.method == "spline" else (0.0, 0.0)
     cells = Lattice.covering(sums.azimuth_deg, sums.elevation_deg, options.cell_deg, reach, degree=0)
     cell = cells.cell_of(sums.azimuth_deg, sums.elevation_deg)
-    event, visited = np.divmod(np.unique(sums.event * cells.size + cell), cells.size)
-    count = np.bincount(sums.fold[event].astype(int) * cells.size + visited, minlength=FOLDS * cells.size)
+    occultation, visited = np.divmod(np.unique(sums.occultation * cells.size + cell), cells.size)
+    count = np.bincount(sums.fold[occultation].astype(int) * cells.size + visited, minlength=FOLDS * cells.size)
     snr = [
         _ratio(np.bincount(cell, np.nan_to_num(port), cells.size), np.bincount(cell, port > 0, cells.size), np.nan)
         for port in (sums.snr_h, sums.snr_v)
@@ -36,7 +35,7 @@ def _coverage(sums: PatternSums, options: PatternOptions) -> Coverage:
 def _binned_mean(sums: PatternSums, cells: Lattice) -> Surface:
     """Padullés et al. 2020, section 3.2: the plain mean in each cell."""
     cell = cells.cell_of(sums.azimuth_deg, sums.elevation_deg)
-    slot = sums.fold[sums.event].astype(int) * cells.size + cell
+    slot = sums.fold[sums.occultation].astype(int) * cells.size + cell
     count, total = (np.bincount(slot, w, FOLDS * cells.size).reshape(FOLDS, -1) for w in (None, sums.dphi_mm))
     count, total = (np.vstack([table.sum(axis=0) - table, table.sum(axis=0)]) for table in (count, total))
     mean = _ratio(total, count, 0.0)
@@ -59,9 +58,9 @@ def _fit(sums: PatternSums, options: PatternOptions) -> tuple[Surface, Coverage]
 
 def _outliers(sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions) -> BoolArray:
     residuals = held_out_residuals(sums, surface, coverage, options)
-    scatter = event_scatter_mm(sums, residuals)
-    # An event far from all others is large for want of a pattern, and is just what the pattern needs.
-    judged = np.isfinite(scatter) & (np.bincount(sums.event, residuals.supported) > 0)
+    scatter = occultation_scatter_mm(sums, residuals)
+    # An occultation far from all others is large for want of a pattern, and is just what the pattern needs.
+    judged = np.isfinite(scatter) & (np.bincount(sums.occultation, residuals.supported) > 0)
     if not judged.any():
         return judged
     return judged & (scatter > _OUTLIER_FACTOR * np.median(scatter[judged]))
@@ -95,12 +94,12 @@ def fit_pattern(sums: PatternSums, options: PatternOptions, calibration: Calibra
 
 
 def held_out_scatter_mm(sums: PatternSums, patterns: list[Pattern], options: CalibrationOptions) -> list[float]:
-    """Each pattern's rms from 2 to 10 km on the same events, none of which the part that scores it has seen.
+    """Each pattern's rms from 2 to 10 km on the same occultations, none of which the part that scores it has seen.
 
-    An event that is an outlier under every pattern says nothing about them, and is left out.
+    An occultation that is an outlier under every pattern says nothing about them, and is left out.
     """
     scatter = np.array(
-        [event_scatter_mm(sums, held_out_residuals(sums, p.surface, p.coverage, options)) for p in patterns]
+        [occultation_scatter_mm(sums, held_out_residuals(sums, p.surface, p.coverage, options)) for p in patterns]
     )
     scatter = scatter[:, np.isfinite(scatter).all(axis=0)]
     if not scatter.size:

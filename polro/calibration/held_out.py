@@ -1,4 +1,4 @@
-"""How a pattern does on events that it has not seen."""
+"""How a pattern does on occultations that it has not seen."""
 
 from dataclasses import dataclass
 
@@ -8,23 +8,23 @@ from polro.arrays import BoolArray, FloatArray
 from polro.calibration.options import CalibrationOptions
 from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Surface
 from polro.calibration.sums import PatternSums
-from polro.calibration.trend import DEGREE
+from polro.calibration.track import DEGREE
 
 SCORED_KM = (2.0, 10.0)
 _LEAST_VARIANCE_MM2 = 1e-6
 _TELLING_MM = 0.7  # a noisier block counts less toward the unexplained error
 _CLIPPED, _CLIPPED_SHARE = 2.0, 0.9205  # deviations, and the share of a normal variance that they leave
-_MOST_EVENTS_FOR_ERRORS = 2000
+_MOST_FOR_ERRORS = 2000
 
 
 class _Trends:
-    """Each event's dry fit through its blocks, in polynomials that are orthogonal over them.
+    """Each occultation's dry fit through its blocks, in polynomials that are orthogonal over them.
 
     Blocks carry no time. For the quadratic fit the elevation stands in for it, as it rises steadily.
     """
 
     def __init__(self, sums: PatternSums, options: CalibrationOptions) -> None:
-        self._event = sums.event
+        self._occultation = sums.occultation
         self._starts = np.cumsum(sums.blocks) - sums.blocks
         high = (sums.height_km > options.fitted_km[0]) & (sums.height_km < options.fitted_km[1])
         self._weight = high / np.maximum(sums.variance_mm2.astype(float), _LEAST_VARIANCE_MM2)
@@ -33,25 +33,25 @@ class _Trends:
         term: FloatArray = np.ones(len(along))
         for _ in range(DEGREE[options.dry_fit] + 1):
             term = self.remove(term)
-            # An event with too few blocks has no such term.
-            squares = self._per_event(self._weight * term**2)
+            # An occultation with too few blocks has no such term.
+            squares = self._per_occultation(self._weight * term**2)
             self._terms.append((term, np.where(squares > 1e-12, squares, np.inf)))
             term = term * along
         self.variance = sum(term**2 / squares for term, squares in self._terms)
 
-    def _per_event(self, values: FloatArray) -> FloatArray:
-        return np.add.reduceat(values, self._starts, axis=-1)[..., self._event]
+    def _per_occultation(self, values: FloatArray) -> FloatArray:
+        return np.add.reduceat(values, self._starts, axis=-1)[..., self._occultation]
 
     def remove(self, values: FloatArray) -> FloatArray:
         """Blocks lie along the last axis."""
         for term, squares in self._terms:
-            values = values - term / squares * self._per_event(self._weight * term * values)
+            values = values - term / squares * self._per_occultation(self._weight * term * values)
         return values
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """By block, after the pattern fitted without the event's fold, and the trend."""
+    """By block, after the pattern fitted without the occultation's fold, and the trend."""
 
     dphi_mm: FloatArray
     supported: BoolArray
@@ -60,31 +60,31 @@ class Residuals:
 def held_out_residuals(
     sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions
 ) -> Residuals:
-    """Where an event's trend heights have no support, it gets the trend alone, as in the products."""
+    """Where an occultation's trend heights have no support, it gets the trend alone, as in the products."""
     residuals, masks = [], []
     for piece in sums.pieces():
-        event = piece.event
-        directions = piece.azimuth_deg, piece.elevation_deg, piece.fold[event]
+        occultation = piece.occultation
+        directions = piece.azimuth_deg, piece.elevation_deg, piece.fold[occultation]
         supported = coverage.supports(*directions)
-        supported &= (np.bincount(event, supported) > 0.5 * piece.blocks)[event]
+        supported &= (np.bincount(occultation, supported) > 0.5 * piece.blocks)[occultation]
         # As in the products, a block without support takes the value of the last one above it that has some.
-        last = np.maximum.accumulate(np.where(supported, np.arange(len(event)), 0))
-        value = np.where(supported[last] & (event[last] == event), surface.at(*directions)[last], 0.0)
+        last = np.maximum.accumulate(np.where(supported, np.arange(len(occultation)), 0))
+        value = np.where(supported[last] & (occultation[last] == occultation), surface.at(*directions)[last], 0.0)
         residuals.append(_Trends(piece, options).remove(piece.dphi_mm - value))
         masks.append(supported)
     return Residuals(np.concatenate(residuals), np.concatenate(masks))
 
 
-def event_scatter_mm(sums: PatternSums, residuals: Residuals) -> FloatArray:
-    """Each event's rms from 2 to 10 km; NaN if it does not come that low.
+def occultation_scatter_mm(sums: PatternSums, residuals: Residuals) -> FloatArray:
+    """Each occultation's rms from 2 to 10 km; NaN if it does not come that low.
 
     Where none does, as when L2 is always lost higher up, the lowest 8 km that any reaches are scored.
     """
     lowest_km = float(sums.height_km.min())
     bottom_km = SCORED_KM[0] if lowest_km < SCORED_KM[1] else lowest_km
     scored = (sums.height_km >= bottom_km) & (sums.height_km <= bottom_km + SCORED_KM[1] - SCORED_KM[0])
-    count = np.bincount(sums.event, scored, sums.events)
-    squares = np.bincount(sums.event, scored * residuals.dphi_mm**2, sums.events)
+    count = np.bincount(sums.occultation, scored, sums.events)
+    squares = np.bincount(sums.occultation, scored * residuals.dphi_mm**2, sums.events)
     return np.sqrt(squares / np.where(count > 0, count, np.nan))
 
 
@@ -102,7 +102,7 @@ def error_profiles_mm(
     sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions
 ) -> tuple[FloatArray, FloatArray]:
     """The held-out rms that the error model leaves unexplained, and the rms with no pattern at all."""
-    sums = sums.select(np.arange(sums.events) % (sums.events // _MOST_EVENTS_FOR_ERRORS + 1) == 0)
+    sums = sums.select(np.arange(sums.events) % (sums.events // _MOST_FOR_ERRORS + 1) == 0)
     residuals = held_out_residuals(sums, surface, coverage, options)
     expected, uncorrected = [], []
     for piece in sums.pieces(200):
@@ -116,7 +116,7 @@ def error_profiles_mm(
     )
     # A block in a null is all noise, and says little about what else there is.
     weight = np.minimum(_TELLING_MM**2 / noise.astype(float).clip(_LEAST_VARIANCE_MM2), 1.0) ** 2
-    # An event that only its own fold covers is far off when held out, though the full fit knows it. So tails are clipped.
+    # An occultation that only its own fold covers is far off when held out, so the tails are clipped.
     unexplained = _by_height(height, squares - explained, weight)
     for _ in range(8):
         limit = _CLIPPED**2 * (explained + np.interp(height, ERROR_HEIGHTS_KM, unexplained) ** 2)

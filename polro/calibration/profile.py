@@ -7,10 +7,10 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.calibration.options import DRY_FITS, CalibrationOptions, DryFit
-from polro.calibration.pattern import ALL_EVENTS, ERROR_HEIGHTS_KM, Pattern
-from polro.calibration.track import Smoother, Track
-from polro.calibration.trend import Trend
+from polro.calibration.pattern import ALL_FOLDS, ERROR_HEIGHTS_KM, Pattern
+from polro.calibration.track import Smoother, Track, Trend
 from polro.errors import Reason, Rejection
+from polro.observations import ProviderProfile
 
 HEIGHTS_KM = np.arange(401) / 10
 MEAN_BELOW_KM = 10.0
@@ -66,6 +66,20 @@ def layer_mean_mm(dphi_mm: FloatArray) -> float:
     """The mean of the levels from 0 to 10 km that have a value."""
     low = dphi_mm[(HEIGHTS_KM <= MEAN_BELOW_KM) & np.isfinite(dphi_mm)]
     return float(low.mean()) if len(low) else float("nan")
+
+
+def on_product_heights(profile: ProviderProfile) -> FloatArray:
+    """The mean of somebody else's samples around each level, or their interpolation where they are sparser."""
+    known = np.isfinite(profile.height_km) & np.isfinite(profile.dphi_mm)
+    order = np.argsort(profile.height_km[known])
+    height, dphi = profile.height_km[known][order], profile.dphi_mm[known][order]
+    if not len(height):
+        return np.full(len(HEIGHTS_KM), np.nan)
+    half_km = 0.5 * (HEIGHTS_KM[1] - HEIGHTS_KM[0])
+    first, stop = np.searchsorted(height, HEIGHTS_KM - half_km), np.searchsorted(height, HEIGHTS_KM + half_km)
+    running = np.concatenate([[0.0], np.cumsum(dphi, dtype=float)])
+    between = np.interp(HEIGHTS_KM, height, dphi, left=np.nan, right=np.nan)
+    return np.where(stop - first > 2, (running[stop] - running[first]) / np.maximum(stop - first, 1), between)
 
 
 class _Antenna(NamedTuple):
@@ -158,11 +172,11 @@ class Calibration:
         """The profile alone, with this taken out."""
         return self._on_levels(self._smoothed(self._track.dphi_mm - correction_mm))
 
-    def result(self, row: int = ALL_EVENTS) -> Calibrated:
+    def result(self, row: int = ALL_FOLDS) -> Calibrated:
         """Subtract the pattern and the trend, smooth, and grid.
 
         The uncertainty adds, in quadrature: noise, from the scatter within the smoothing window; the trend's error,
-        carried down; the pattern's error; and what these left unexplained in the pattern's own held-out events.
+        carried down; the pattern's error; and what these left unexplained in the pattern's own held-out occultations.
         """
         antenna = self._antenna(row)
         trend, corrected = self._trend_through(antenna.fitted), self._track.dphi_mm - antenna.values_mm
@@ -191,6 +205,6 @@ class Calibration:
         )
 
 
-def calibrate(track: Track, pattern: Pattern | None, options: CalibrationOptions, row: int = ALL_EVENTS) -> Calibrated:
+def calibrate(track: Track, pattern: Pattern | None, options: CalibrationOptions, row: int = ALL_FOLDS) -> Calibrated:
     """`row` names a fold that the pattern is not to have seen."""
     return Calibration(track, pattern, options).result(row)

@@ -1,12 +1,19 @@
-"""Quality control of an occultation as a whole (Padullés et al. 2020, section 2.1)."""
+"""How far an occultation can be trusted: as a whole, and from its signal top down to its lowest level."""
 
 import numpy as np
 
+from polro.arrays import BoolArray, FloatArray
+from polro.calibration.profile import HEIGHTS_KM
 from polro.errors import Reason, Rejection
 from polro.geometry.medium import refractivity_at
 from polro.observations import Atmosphere
 
 _CHECKED_KM = (0.0, 30.0)
+
+CEILING_KM = 20.0  # no hydrometeors above (Tomás et al. 2018, section II-A)
+_SIGNIFICANT = 3.0  # standard uncertainties
+_RUN_LEVELS = 5
+_BELOW_CEILING = HEIGHTS_KM <= CEILING_KM
 
 
 def check_refractivity(observed: Atmosphere, model: Atmosphere, tolerance: float) -> None:
@@ -22,3 +29,22 @@ def check_refractivity(observed: Atmosphere, model: Atmosphere, tolerance: float
             f"refractivity is {difference[worst]:+.0%} from the model's at {height[worst]:.1f} km "
             f"(the limit is {tolerance:.0%})",
         )
+
+
+def in_runs(marked: BoolArray) -> BoolArray:
+    """The levels that are among five marked ones in a row. Noise alone marks one here and there."""
+    run = np.ones(_RUN_LEVELS)
+    return np.convolve(np.convolve(marked, run, "valid") == _RUN_LEVELS, run) > 0
+
+
+def signal_top_km(dphi_mm: FloatArray, uncertainty_mm: FloatArray, sound: BoolArray) -> float:
+    """The top of the highest five levels in a row, up to 20 km, that are sound and over three uncertainties; or NaN."""
+    clear = in_runs(sound & _BELOW_CEILING & (dphi_mm > _SIGNIFICANT * uncertainty_mm))
+    return float(HEIGHTS_KM[clear].max()) if clear.any() else np.nan
+
+
+def lowest_trusted_km(trusted: BoolArray) -> float:
+    """The lowest level from which every level up to 20 km is trusted; NaN if that at 20 km is not."""
+    doubtful = np.flatnonzero(~trusted[_BELOW_CEILING])
+    lowest = HEIGHTS_KM[doubtful[-1] + 1 if len(doubtful) else 0]
+    return float(lowest) if lowest <= CEILING_KM else np.nan

@@ -11,8 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from polro.arrays import FloatArray
-from polro.calibration.lattice import Lattice
-from polro.calibration.pattern import Surface
+from polro.calibration.pattern import Lattice, Surface
 from polro.calibration.sums import FOLDS, PatternSums
 
 DRAWS = 64  # gives uncertainties to 9%
@@ -51,13 +50,13 @@ def _rows(index: np.ndarray, values: FloatArray, columns: int) -> sparse.csr_arr
 
 
 def _normal(sums: PatternSums, lattice: Lattice) -> _Normal:
-    event, weight = sums.event, 1 / (sums.variance_mm2.astype(float) + _SHARED_ERROR_MM**2)
+    occultation, weight = sums.occultation, 1 / (sums.variance_mm2.astype(float) + _SHARED_ERROR_MM**2)
     root = np.sqrt(weight)
-    total = np.bincount(event, weight)
-    centred = sums.height_km - (np.bincount(event, weight * sums.height_km) / total)[event]
-    spread = np.bincount(event, weight * centred**2) + _SLOPE_MM_PER_KM**-2
-    own = np.stack([root / np.sqrt(total)[event], root * centred / np.sqrt(spread)[event]], axis=1)
-    nuisance = _rows(2 * event[:, None] + np.arange(2), own, 2 * sums.events).T.tocsr()
+    total = np.bincount(occultation, weight)
+    centred = sums.height_km - (np.bincount(occultation, weight * sums.height_km) / total)[occultation]
+    spread = np.bincount(occultation, weight * centred**2) + _SLOPE_MM_PER_KM**-2
+    own = np.stack([root / np.sqrt(total)[occultation], root * centred / np.sqrt(spread)[occultation]], axis=1)
+    nuisance = _rows(2 * occultation[:, None] + np.arange(2), own, 2 * sums.events).T.tocsr()
     index, value = lattice.basis(sums.azimuth_deg, sums.elevation_deg)
     design, data = _rows(index, value * root[:, None], lattice.size), root * sums.dphi_mm
     absorbed, absorbed_data = nuisance @ design, nuisance @ data

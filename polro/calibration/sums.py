@@ -24,7 +24,7 @@ def fold_of(occultation_id: str) -> int:
 
 @dataclass(frozen=True)
 class PatternSums:
-    """`fold` and `blocks` have one value an event. The others have one a block, event after event."""
+    """`fold` and `blocks` have one value an occultation. The others have one a block, occultation after occultation."""
 
     fold: IntArray
     blocks: IntArray
@@ -41,8 +41,8 @@ class PatternSums:
         return len(self.blocks)
 
     @property
-    def event(self) -> IntArray:
-        """The event of each block."""
+    def occultation(self) -> IntArray:
+        """The occultation of each block."""
         return np.repeat(np.arange(self.events), self.blocks)
 
     def select(self, keep: BoolArray) -> "PatternSums":
@@ -51,11 +51,11 @@ class PatternSums:
             self.fold[keep], self.blocks[keep], *(getattr(self, f.name)[rows] for f in fields(PatternSums)[2:])
         )
 
-    def pieces(self, events: int = 2000) -> Iterator["PatternSums"]:
-        """Runs of events, short enough for their sparse matrices to stay small."""
+    def pieces(self, occultations: int = 2000) -> Iterator["PatternSums"]:
+        """Runs of occultations, short enough for their sparse matrices to stay small."""
         edges = np.concatenate([[0], np.cumsum(self.blocks)])
-        for first in range(0, self.events, events):
-            last = min(first + events, self.events)
+        for first in range(0, self.events, occultations):
+            last = min(first + occultations, self.events)
             rows = (getattr(self, f.name)[edges[first] : edges[last]] for f in fields(PatternSums)[2:])
             yield PatternSums(self.fold[first:last], self.blocks[first:last], *rows)
 
@@ -64,7 +64,7 @@ def add_sums(parts: Sequence[PatternSums]) -> PatternSums:
     return PatternSums(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(PatternSums)))
 
 
-def event_sums(occultation_id: str, track: Track, block_s: float) -> PatternSums:
+def occultation_sums(occultation_id: str, track: Track, block_s: float) -> PatternSums:
     block = ((track.elapsed_s - track.elapsed_s[0]) / block_s + 0.005).astype(int)
     full = np.bincount(block) >= _FEWEST_SAMPLES
     total = np.bincount(block, track.weight)[full]

@@ -1,17 +1,20 @@
-"""One band of one occultation, as calibration sees it."""
+"""One band of one occultation as calibration sees it, with its running mean and its dry trend."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from polro.arrays import FloatArray
+from polro.arrays import BoolArray, FloatArray
+from polro.calibration.options import DryFit
 from polro.calibration.slips import combined_snr
 from polro.errors import Reason, Rejection
 from polro.geometry.series import Window
 
 _ZERO_HALF_DEPTH_KM = 1.0  # about a second of samples
 _FEWEST_ZERO_SAMPLES = 5
+
+DEGREE: dict[DryFit, int] = {"linear": 1, "quadratic": 2}
 
 
 def sample_weight(snr_h: FloatArray, snr_v: FloatArray) -> FloatArray:
@@ -67,3 +70,28 @@ class Smoother:
 
     def variance_of_mean(self, sample_variance: FloatArray) -> FloatArray:
         return np.maximum(self._window.sum(self._weight**2 * sample_variance), 0.0) / self._total**2
+
+
+class Trend:
+    """A weighted polynomial, as a linear operator on series along the track.
+
+    The linear fit is in height (Padullés et al. 2020, eq. 12) and the quadratic in time (Tomás et al. 2018, eq. 60).
+    """
+
+    def __init__(
+        self, kind: DryFit, height_km: FloatArray, elapsed_s: FloatArray, weight: FloatArray, fitted: BoolArray
+    ) -> None:
+        self.fitted = fitted
+        along = height_km if kind == "linear" else elapsed_s
+        centred = along - along[fitted].mean()
+        self._design = np.array([centred**power for power in range(DEGREE[kind] + 1)])
+        inside = self._design[:, fitted]
+        weighted = inside * weight[fitted] ** 2
+        self._gain = np.linalg.inv(weighted @ inside.T) @ weighted
+
+    def of(self, values: FloatArray) -> FloatArray:
+        return self._design.T @ (self._gain @ values[self.fitted])
+
+    def variance(self, sample_variance: FloatArray) -> FloatArray:
+        covariance = (self._gain * sample_variance[self.fitted]) @ self._gain.T
+        return ((covariance @ self._design) * self._design).sum(axis=0)

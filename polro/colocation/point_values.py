@@ -9,7 +9,7 @@ from polro.arrays import FloatArray, IntArray
 from polro.colocation.field import EDGE_TOLERANCE, Field
 
 
-class Window(NamedTuple):
+class MapWindow(NamedTuple):
     lat_deg: FloatArray
     lon_deg: FloatArray
     values: FloatArray  # (lat, lon)
@@ -33,7 +33,7 @@ def values_at(field: Field, lat_deg: ArrayLike, lon_deg: ArrayLike) -> FloatArra
     return values
 
 
-def window_around(field: Field, bounds: tuple[float, float, float, float]) -> Window:
+def window_around(field: Field, bounds: tuple[float, float, float, float]) -> MapWindow:
     """The cells that cover (west, south, east, north) in degrees, as shapely's `bounds`; NaN beyond the grid.
 
     Longitudes ascend from `west` as given, past 180 if need be. An east below west means across the date line.
@@ -46,7 +46,7 @@ def window_around(field: Field, bounds: tuple[float, float, float, float]) -> Wi
     first_row, last_row = _containing(field.row_position(np.clip([south, north], -90.0, 90.0)))
     first_column, last_column = _containing(field.column_position(np.array([west, east]) + turns_deg))
     rows, columns = np.arange(first_row, last_row + 1), np.arange(first_column, last_column + 1)
-    return Window(
+    return MapWindow(
         field.lat_deg[0] + rows * field.lat_step_deg,
         field.lon_deg[0] + columns * field.lon_step_deg - turns_deg,
         field.block(rows, columns),

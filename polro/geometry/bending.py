@@ -6,7 +6,7 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.errors import Reason, Rejection
-from polro.geometry.abel import STEP_KM
+from polro.geometry.medium import STEP_KM
 from polro.geometry.series import Window
 from polro.geometry.transform import integral, phasor
 from polro.geometry.wavefield import Wavefield

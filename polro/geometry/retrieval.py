@@ -6,9 +6,9 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.errors import Reason, Rejection
-from polro.geometry.abel import SCALE_HEIGHT_KM, STEP_KM, abel_inversion
 from polro.geometry.bending import bending_of, blended, ionosphere_by_one, ionosphere_by_two
 from polro.geometry.climatology import Climatology
+from polro.geometry.medium import SCALE_HEIGHT_KM, STEP_KM, abel_inversion
 from polro.geometry.series import Window
 from polro.geometry.wavefield import Wavefield
 from polro.observations import Atmosphere

@@ -9,7 +9,7 @@ from polro.monitoring.estimates import centre, log_deviation
 from polro.monitoring.instrument_checks import instrument_checks, layer_name
 from polro.monitoring.rain_checks import detected, rain_checks
 from polro.monitoring.results import Check, Metric
-from polro.monitoring.samples import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
+from polro.monitoring.sampling import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
 from polro.monitoring.wording import WORDING
 from polro.settings.monitoring import CheckLimits
 

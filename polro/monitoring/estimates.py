@@ -7,13 +7,13 @@ import numpy as np
 
 from polro.arrays import FloatArray
 
-_TRIMMED = 0.1  # of each tail: some rain-free events hold rain that IMERG missed
+_TRIMMED = 0.1  # of each tail: some rain-free occultations hold rain that IMERG missed
 _WILD_SIGMAS, _MOST_WILD = 6.0, 0.02
 _MAD_TO_SIGMA = 1.4826
 _FEWEST_DAYS_FOR_SPREAD = 5
 
 
-class Estimate(NamedTuple):
+class Statistic(NamedTuple):
     value: float
     error: float  # one standard error
     events: int
@@ -29,7 +29,7 @@ def robust_deviation(values: FloatArray) -> float:
     return float(_MAD_TO_SIGMA * np.median(np.abs(values - np.median(values))))
 
 
-def centre(values: FloatArray, fewest: int) -> Estimate | None:
+def centre(values: FloatArray, fewest: int) -> Statistic | None:
     """The trimmed mean of h of n values, with Yuen's (1974) error: sqrt(winsorised sum of squares / h (h - 1))."""
     ordered = np.sort(finite(values))
     if len(ordered) < max(fewest, 2):
@@ -38,13 +38,13 @@ def centre(values: FloatArray, fewest: int) -> Estimate | None:
     kept = ordered[cut : len(ordered) - cut]
     squares = np.clip(ordered, kept[0], kept[-1]).var() * len(ordered)
     error = np.sqrt(squares / (len(kept) * (len(kept) - 1)))
-    return Estimate(float(kept.mean()), float(error), len(ordered), len(kept) - 1)
+    return Statistic(float(kept.mean()), float(error), len(ordered), len(kept) - 1)
 
 
-def against_baseline(today: FloatArray, days: Sequence[FloatArray], fewest: int) -> tuple[Estimate, float] | None:
+def against_baseline(today: FloatArray, days: Sequence[FloatArray], fewest: int) -> tuple[Statistic, float] | None:
     """Today's centre with the error of its difference from the baseline's centre, and the latter.
 
-    Where days differ by more than their events explain, the spread between them is taken as today's error.
+    Where days differ by more than their occultations explain, the spread between them is taken as today's error.
     """
     own, usual = centre(today, fewest), centre(np.concatenate(days), fewest) if days else None
     if own is None or usual is None:
@@ -56,13 +56,13 @@ def against_baseline(today: FloatArray, days: Sequence[FloatArray], fewest: int)
 
 
 def _without_wild(values: FloatArray) -> FloatArray:
-    """One or two events must not fail a day. More than that are the day's own scatter."""
+    """One or two occultations must not fail a day. More than that are the day's own scatter."""
     distance = np.abs(values - np.median(values))
     furthest = np.argsort(distance)[-int(np.ceil(_MOST_WILD * len(values))) :]
     return np.delete(values, furthest[distance[furthest] > _WILD_SIGMAS * robust_deviation(values)])
 
 
-def log_deviation(values: FloatArray, fewest: int) -> Estimate | None:
+def log_deviation(values: FloatArray, fewest: int) -> Statistic | None:
     """ln s, whose variance is (kurtosis - (n - 3) / (n - 1)) / 4n."""
     known = finite(values)
     if len(known) < max(fewest, 5) or not (known := _without_wild(known)).std() > 0:
@@ -70,10 +70,10 @@ def log_deviation(values: FloatArray, fewest: int) -> Estimate | None:
     count = len(known)
     kurtosis = max(float(np.mean((known - known.mean()) ** 4) / known.var() ** 2), 3.0)
     error = np.sqrt((kurtosis - (count - 3) / (count - 1)) / (4 * count))
-    return Estimate(float(np.log(known.std(ddof=1))), float(error), count)
+    return Statistic(float(np.log(known.std(ddof=1))), float(error), count)
 
 
-def slope(x: FloatArray, y: FloatArray, fewest: int) -> Estimate | None:
+def slope(x: FloatArray, y: FloatArray, fewest: int) -> Statistic | None:
     """Least squares, with the HC3 error of MacKinnon and White (1985), which allows the scatter to vary with x."""
     both = np.isfinite(x) & np.isfinite(y)
     count = int(both.sum())
@@ -83,10 +83,10 @@ def slope(x: FloatArray, y: FloatArray, fewest: int) -> Estimate | None:
     value = x @ y / (x @ x)
     leverage = np.minimum(1 / count + x**2 / (x @ x), 0.999)
     error = np.sqrt(np.sum((x * (y - value * x) / (1 - leverage)) ** 2)) / (x @ x)
-    return Estimate(float(value), float(error), count, count - 2)
+    return Statistic(float(value), float(error), count, count - 2)
 
 
-def shared_variance(place: FloatArray, values: FloatArray, fewest: int) -> Estimate | None:
+def shared_variance(place: FloatArray, values: FloatArray, fewest: int) -> Statistic | None:
     """The covariance of neighbours in order of place: the variance of what varies smoothly with it.
 
     Noise adds nothing to it. The error is that under shuffling, variance / sqrt(n), with outliers clipped first.
@@ -98,7 +98,7 @@ def shared_variance(place: FloatArray, values: FloatArray, fewest: int) -> Estim
     ordered = np.clip(ordered, *np.quantile(ordered, [_TRIMMED / 2, 1 - _TRIMMED / 2]))
     ordered -= ordered.mean()
     count = len(ordered)
-    return Estimate(float(np.mean(ordered[1:] * ordered[:-1])), float(ordered.var() / np.sqrt(count)), count)
+    return Statistic(float(np.mean(ordered[1:] * ordered[:-1])), float(ordered.var() / np.sqrt(count)), count)
 
 
 def _ranks(values: FloatArray) -> FloatArray:
@@ -106,7 +106,7 @@ def _ranks(values: FloatArray) -> FloatArray:
     return (np.cumsum(ties) - ties / 2)[place]
 
 
-def concordance(x: FloatArray, y: FloatArray, fewest: int) -> Estimate | None:
+def concordance(x: FloatArray, y: FloatArray, fewest: int) -> Statistic | None:
     """atanh of Spearman's correlation, for values that are mostly zero. `fewest` of x must be above it.
 
     Fisher's error, 1 / sqrt(n - 3), counts only the pairs that are not both zero.
@@ -115,11 +115,11 @@ def concordance(x: FloatArray, y: FloatArray, fewest: int) -> Estimate | None:
         return None
     count = int(np.sum((x > 0) | (y > 0)))
     correlation = np.corrcoef(_ranks(x), _ranks(y))[0, 1] if np.ptp(y) > 0 else 0.0
-    return Estimate(float(np.arctanh(np.clip(correlation, -0.99, 0.99))), 1 / np.sqrt(count - 3), count)
+    return Statistic(float(np.arctanh(np.clip(correlation, -0.99, 0.99))), 1 / np.sqrt(count - 3), count)
 
 
 def angle_of(percent: float) -> float:
-    """asin(sqrt(p)). On this scale a share of n events has an error of 1 / (2 sqrt(n)), whatever its size."""
+    """asin(sqrt(p)). On this scale a share of n occultations has an error of 1 / (2 sqrt(n)), whatever its size."""
     return float(np.arcsin(np.sqrt(np.clip(percent / 100, 0, 1))))
 
 

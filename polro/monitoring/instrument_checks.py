@@ -11,7 +11,7 @@ from polro.arrays import FloatArray
 from polro.monitoring.estimates import against_baseline, centre
 from polro.monitoring.judging import Pair, judge_estimate, most_pressing, too_few
 from polro.monitoring.results import Check
-from polro.monitoring.samples import LAYERS_KM, Signals
+from polro.monitoring.sampling import LAYERS_KM, Signals
 from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
@@ -42,7 +42,7 @@ def _offset(name: str, where: str, today: FloatArray, baseline: list[FloatArray]
 
 
 def _log_rms(day: Signals, layer: int) -> FloatArray:
-    """Of each event about the day's own bias, which has its own check."""
+    """Of each occultation about the day's own bias, which has its own check."""
     bias = centre(day.mean_mm[:, layer], 2)
     squares = day.variance_mm2[:, layer] + (day.mean_mm[:, layer] - (bias.value if bias else 0.0)) ** 2
     return 0.5 * np.log(np.maximum(squares, _LEAST_VARIANCE_MM2))

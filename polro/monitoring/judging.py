@@ -1,19 +1,53 @@
-"""From a value and its error to a state. A difference counts only if it is both significant and large enough."""
+"""From a value, its error and the earlier days that it is compared with, to a state."""
 
 from collections.abc import Callable, Iterable
+from datetime import date
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from polro.monitoring.estimates import Estimate, angle_of, percent_of
-from polro.monitoring.results import Check, State
+from polro.monitoring.estimates import Statistic, angle_of, percent_of
+from polro.monitoring.results import Check, State, worst_state
 from polro.monitoring.wording import WORDING
 from polro.settings.monitoring import CheckLimits
+
+_FEWEST_DAYS = 2
 
 Pair = tuple[float, float]  # for a warning, and for a failure
 
 _NO_ACTION = "Nothing to do."
 _WAIT = "Nothing to do yet: it is judged once there are enough events."
+
+
+class Baseline:
+    """The newest sound days, however old. A fault never joins them, so it does not pass with time.
+
+    Give it the days in order.
+    """
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._days: list[date] = []
+        self.last_verdict = State.OK
+
+    @property
+    def days(self) -> list[date]:
+        return self._days[-self._length :] if len(self._days) >= _FEWEST_DAYS else []
+
+    def offer(self, day: date, state: State) -> None:
+        """A day that could not be judged counts like the last that was. The first days are taken on trust."""
+        if state != State.TOO_FEW and self.days:
+            self.last_verdict = state
+        if self.last_verdict == State.OK:
+            self._days.append(day)
+
+
+def group_state(checks: Iterable[Check], names: Iterable[str]) -> State:
+    """Ok only if every check could be made: a sound SNR does not clear a day whose bias is unknown."""
+    chosen = [check for check in checks if check.name in names]
+    worst = worst_state(chosen)
+    unknown = any(check.state == State.TOO_FEW for check in chosen if not check.name.startswith("snr"))
+    return State.TOO_FEW if worst == State.OK and unknown else worst
 
 
 def _rounded(value: float | None) -> float | None:
@@ -37,8 +71,8 @@ def judge(name: str, value: float, bounds: Pair, side: int, detail: str) -> Chec
     return verdict(name, state, value, bounds[int(failed)], detail)
 
 
-def margins(estimate: Estimate, tolerances: Pair, limits: CheckLimits) -> Pair:
-    """Each the larger of the tolerance and so many errors. Student's t keeps the odds the same for few events."""
+def margins(estimate: Statistic, tolerances: Pair, limits: CheckLimits) -> Pair:
+    """Each the larger of the tolerance and so many errors. Student's t keeps the odds the same for few occultations."""
     sigmas = np.array(limits.check_sigmas)
     factors = -stdtrit(estimate.freedom, ndtr(-sigmas)) if np.isfinite(estimate.freedom) else sigmas
     warning, failure = np.maximum(factors * estimate.error, tolerances)
@@ -47,7 +81,7 @@ def margins(estimate: Estimate, tolerances: Pair, limits: CheckLimits) -> Pair:
 
 def judge_estimate(
     name: str,
-    estimate: Estimate,
+    estimate: Statistic,
     allowed: Pair,
     tolerances: Pair,
     limits: CheckLimits,

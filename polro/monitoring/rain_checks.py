@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
-from polro.monitoring.estimates import Estimate, concordance, finite
+from polro.monitoring.estimates import Statistic, concordance, finite
 from polro.monitoring.judging import judge, margins, share_bounds, too_few
 from polro.monitoring.results import Check
-from polro.monitoring.samples import DaySample
+from polro.monitoring.sampling import DaySample
 from polro.settings.monitoring import CheckLimits
 
 
@@ -43,7 +43,7 @@ def _rate(
     return max(checks, key=lambda check: check.state.rank, default=unjudged)
 
 
-def _concordance(days: Sequence[DaySample], limits: CheckLimits) -> Estimate | None:
+def _concordance(days: Sequence[DaySample], limits: CheckLimits) -> Statistic | None:
     rain = np.concatenate([np.empty(0), *(day.rain_excess_mm_h for day in days)])
     phase = np.concatenate([np.empty(0), *(day.layer_mean_mm for day in days)])
     return concordance(rain, np.maximum(phase - limits.check_detection_mm, 0), limits.check_min_events)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from polro.arrays import FloatArray
-from polro.monitoring.estimates import Estimate, centre, log_deviation, robust_deviation, shared_variance, slope
+from polro.monitoring.estimates import Statistic, centre, log_deviation, robust_deviation, shared_variance, slope
 from polro.monitoring.instrument_checks import layer_name, scatter_tolerances
 from polro.monitoring.judging import Pair, judge_estimate, most_pressing, too_few
 from polro.monitoring.results import Check
-from polro.monitoring.samples import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
+from polro.monitoring.sampling import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
 from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
@@ -60,7 +60,7 @@ def _low_mm(day: DaySample) -> FloatArray:
 
 
 def drift(day: DaySample, limits: CheckLimits) -> Check:
-    """The rms of the part of the residual that events from neighbouring azimuths share."""
+    """The rms of the part of the residual that occultations from neighbouring azimuths share."""
     if (estimate := shared_variance(day.azimuth_deg, _low_mm(day), limits.check_min_events)) is None:
         return _unjudged("pattern_drift", _low_mm(day))
     return judge_estimate(
@@ -87,7 +87,7 @@ def transmitter(days: Sequence[DaySample], limits: CheckLimits) -> Check:
     return most_pressing(
         judge_estimate(
             "transmitter",
-            Estimate(np.median(group) - usual, _MEDIAN_ERROR * deviation / np.sqrt(len(group)), len(group), freedom),
+            Statistic(np.median(group) - usual, _MEDIAN_ERROR * deviation / np.sqrt(len(group)), len(group), freedom),
             _ZERO,
             limits.check_transmitter_mm,
             limits,

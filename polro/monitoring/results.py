@@ -48,7 +48,7 @@ class Check:
     limit: float | None  # the failure limit on a failure, otherwise the warning limit
     unit: str
     advice: str  # a sentence on what to do
-    detail: str = ""  # what was measured, on how many events; it may hold file names
+    detail: str = ""  # what was measured, on how many occultations; it may hold file names
 
     @property
     def reading(self) -> str:

@@ -11,9 +11,8 @@ import numpy as np
 
 from polro.geometry.timescales import DAY_S, day_start_unix_s
 from polro.monitoring import supply_checks
-from polro.monitoring.baseline import Baseline, group_state
 from polro.monitoring.day import GROUPS, INSTRUMENT, day_checks, day_metrics
-from polro.monitoring.judging import verdict
+from polro.monitoring.judging import Baseline, group_state, verdict
 from polro.monitoring.ledgers import (
     CHECKED,
     Ledger,
@@ -35,13 +34,12 @@ from polro.monitoring.results import (
     result_key,
     to_json,
 )
-from polro.monitoring.samples import DaySample
-from polro.monitoring.sampling import Samples, UnreadableDay
+from polro.monitoring.sampling import DaySample, SampleStore, UnreadableDay
 from polro.monitoring.screening import limits_digest, screen
 from polro.monitoring.supply_checks import HOUR_S
-from polro.planning.rules import dated
 from polro.settings import Settings
 from polro.store import keys
+from polro.store.keys import dated
 from polro.store.location import Location
 from polro.store.manifests import digest_of
 
@@ -59,7 +57,7 @@ class Review:
 class _Reviewer:
     def __init__(self, store: Location, settings: Settings, save: bool) -> None:
         self.store, self.settings, self.save = store, settings, save
-        self.samples = Samples(store, settings, keep=save)
+        self.samples = SampleStore(store, settings, keep=save)
         self.screened = screen(store, settings, save=False)  # as the next refresh will see it
         self.ledger: Ledger = {}
         self.judged: dict[date, DayResult] = {}

@@ -13,22 +13,22 @@ import numpy as np
 from polro.calibration.fitting import fit_pattern
 from polro.calibration.pattern import Pattern
 from polro.calibration.sums import add_sums
-from polro.formats.records import decode_records
-from polro.monitoring.baseline import Baseline, group_state
 from polro.monitoring.day import GROUPS, INSTRUMENT
 from polro.monitoring.instrument_checks import instrument_checks
+from polro.monitoring.judging import Baseline, group_state
 from polro.monitoring.ledgers import SCREENED, Accepted, Ledger, read_accepted, read_ledger, write_ledger
 from polro.monitoring.results import Check, State
-from polro.monitoring.samples import Signals, signals_of_sums
-from polro.planning.rules import dated
-from polro.processing.events import Event, FamilySums
+from polro.monitoring.sampling import Signals, signals_of_sums
 from polro.products.pattern_file import PatternRecord, read_pattern
+from polro.records import FamilySums, Occultation
 from polro.settings import Settings
 from polro.settings.monitoring import CheckLimits
 from polro.store import keys
+from polro.store.keys import dated
 from polro.store.location import Location
 from polro.store.manifests import digest_of
-from polro.store.patterns import newest_patterns
+from polro.store.models import newest_patterns
+from polro.store.records import decode_records
 from polro.workers import shared_workers
 
 T = TypeVar("T")
@@ -57,7 +57,7 @@ class _Screen:
         self.sums, self._signals = kept(self._read_sums), kept(self._make_signals)
 
     def _read_sums(self, day: date) -> tuple[FamilySums | None, str]:
-        """Those of the family with the most events, which on a tie is L1's; and a checksum."""
+        """Those of the family with the most occultations, which on a tie is L1's; and a checksum."""
         data = self._store.read_if_present(keys.pattern_sums(day)) or b""
         families = _records(FamilySums, data)
         return max(families, key=lambda f: (f.events, f.family), default=None), hashlib.sha256(data).hexdigest()
@@ -81,8 +81,8 @@ class _Screen:
             self._signals.cache_clear()
 
     def _make_signals(self, day: date, key: tuple[str, date] | None) -> Signals:
-        events = _records(Event, self._store.read_if_present(keys.work(day, "events")) or b"")
-        snr = np.reshape([(event.snr_h, event.snr_v) for event in events], (-1, 2))
+        occultations = _records(Occultation, self._store.read_if_present(keys.work(day, "events")) or b"")
+        snr = np.reshape([(occultation.snr_h, occultation.snr_v) for occultation in occultations], (-1, 2))
         return signals_of_sums(self.sums(day)[0], snr, self._patterns[key] if key else None, self._settings.calibration)
 
     def checks(self, day: date, baseline: Sequence[date]) -> list[Check]:

@@ -9,7 +9,7 @@ from polro.geometry.timescales import utc_datetime
 from polro.monitoring.estimates import robust_deviation
 from polro.monitoring.judging import judge, share_bounds, too_few, verdict
 from polro.monitoring.results import Check, State
-from polro.monitoring.samples import DaySample
+from polro.monitoring.sampling import DaySample
 from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
@@ -58,11 +58,11 @@ def rejections(day: DaySample, baseline: Sequence[DaySample], limits: CheckLimit
     return judge("rejections", 100 * len(day.reasons) / day.found, bounds, 1, detail)
 
 
-def _covered(name: str, covered: int, events: int, detail: str, limits: CheckLimits) -> Check:
+def _covered(name: str, covered: int, occultations: int, detail: str, limits: CheckLimits) -> Check:
     """A count of what is there, and no estimate, so it has no error."""
-    if events < limits.check_min_events:
+    if occultations < limits.check_min_events:
         return too_few(name, detail)
-    return judge(name, 100 * covered / events, limits.check_coverage_percent, -1, detail)
+    return judge(name, 100 * covered / occultations, limits.check_coverage_percent, -1, detail)
 
 
 def granule_coverage(day: DaySample, limits: CheckLimits) -> list[Check]:

@@ -5,11 +5,15 @@ from numpy.typing import ArrayLike
 
 from polro.arrays import FloatArray
 from polro.constants import L1_HZ
-from polro.physics.kdp import checked_rain_mm_h
-from polro.physics.permittivity import ice_permittivity, water_permittivity
-from polro.physics.raindrops import drop_counts
+from polro.physics.kdp import checked_rain_mm_h, drop_counts
 from polro.physics.ranges import number_within
-from polro.physics.spheroids import anisotropy, coated_anisotropy, kdp_of_particles_mm_per_km
+from polro.physics.scattering import (
+    anisotropy,
+    coated_anisotropy,
+    ice_permittivity,
+    kdp_of_particles_mm_per_km,
+    water_permittivity,
+)
 
 ICE_DENSITY_G_CM3 = 0.917
 MELTING_LAYER_KM = 1.42

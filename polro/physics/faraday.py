@@ -10,11 +10,10 @@ import numpy as np
 from polro.arrays import FloatArray, IntArray
 from polro.errors import UsageError
 from polro.geometry.frames import dot, length, to_geodetic, unit
-from polro.geometry.legs import RayLegs
+from polro.geometry.rays import RayLegs
 from polro.geometry.timescales import DAY_S, utc_datetime
 from polro.physics.geomagnetic import magnetic_potential_t_m
-from polro.physics.iri_maps import layers_at
-from polro.physics.iri_profile import electron_density_m3
+from polro.physics.iri import electron_density_m3, layers_at
 
 FARADAY_CONSTANT_SI = 2.36e4  # e^3 / (8 pi^2 eps0 me^2 c)
 BOTTOM_KM = 60.0

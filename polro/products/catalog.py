@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from polro.processing.events import Rejected
 from polro.products import variables
 from polro.products.profiles import Row
+from polro.records import Rejected
 
 _VALUES = [v for v in (*variables.PLACE, *variables.BY_PROFILE) if v.name not in ("time", "source_file")]
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from polro.calibration.lattice import Lattice
 from polro.calibration.options import DRY_FITS
-from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Pattern, Surface
+from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Lattice, Pattern, Surface
 from polro.geometry.antenna import Arrival, antenna_angles_deg
 from polro.products.netcdf import Content, common_attributes
 from polro.products.variables import HEIGHT, Variable

@@ -9,8 +9,8 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.calibration.profile import HEIGHTS_KM
+from polro.flags import Quality
 from polro.products import variables
-from polro.products.flags import Quality
 from polro.products.netcdf import Content, common_attributes, iso_time
 
 Row = dict[str, Any]  # one occultation's values, by variable name

@@ -7,13 +7,14 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.errors import PolroError
-from polro.validation.rain_probability import LIMITS_MM_H, SCALE_MM
+from polro.validation.classes import LIMITS_MM_H
+from polro.validation.rain_probability import SCALE_MM
 
 
 @dataclass(frozen=True)
 class RainModel:
     model_id: str
-    coefficients: FloatArray  # (LIMITS_MM_H; a and b), NaN for a limit with too few events
+    coefficients: FloatArray  # (LIMITS_MM_H; a and b), NaN for a limit with too few occultations
     training: str  # a digest of what it was fitted to
     first_day: str
     last_day: str

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from polro.calibration.profile import HEIGHTS_KM
-from polro.formats.csv_table import csv_bytes
+from polro.products.csv_table import csv_bytes
 from polro.products.netcdf import Content, common_attributes
 from polro.products.variables import HEIGHT, TEXT, Variable
 from polro.validation import statistics
-from polro.validation.rain_probability import LIMITS_MM_H, PROBABILITY_EDGES, Reliability, reliability
+from polro.validation.classes import LIMITS_MM_H
+from polro.validation.rain_probability import PROBABILITY_EDGES, Reliability, reliability
 from polro.validation.statistics import Exceedance, Moments
 from polro.validation.sums import ValidationSums
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from polro.products.flags import LevelQuality, Quality, Retrieval, flag_attributes
-from polro.validation.rain_probability import LIMITS_MM_H
+from polro.flags import LevelQuality, Quality, RetrievalQuality, flag_attributes
+from polro.validation.classes import LIMITS_MM_H
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
 TEXT = "text"
@@ -98,7 +98,9 @@ BY_PROFILE = [
     Variable("dphi_mean_0_10km", "f4", "mm", "mean of dphi over the levels from 0 to 10 km that have one", _MEASURED),
     Variable("quality_flag", "i4", None, "quality of the profile", _QUALITY, flag_attributes(Quality, "i4")),
     Variable("dphi_wave_mean_0_10km", "f4", "mm", "mean of dphi_wave over the levels from 0 to 10 km", _MEASURED),
-    Variable("retrieval_flag", "i4", None, "quality of the wave optics", _QUALITY, flag_attributes(Retrieval, "i4")),
+    Variable(
+        "retrieval_flag", "i4", None, "quality of the wave optics", _QUALITY, flag_attributes(RetrievalQuality, "i4")
+    ),
     Variable("lowest_wave_height", "f4", "km", "tangent height of the lowest ray in the transformed signal"),
     Variable("radius_of_curvature", "f8", "km", "radius of the ellipsoid's curvature in the plane of the rays"),
     Variable("geoid_undulation", "f4", "km", "height of sea level above the ellipsoid, from the atmPrf"),

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from polro.arrays import FloatArray
-from polro.reflectometry.geometry import Reflection
+from polro.reflectometry.geometry import Reflection, Zone, glistening_zone
 from polro.reflectometry.sea import cross_section
-from polro.reflectometry.zone import Zone, glistening_zone
 
 COHERENT_S = 1e-3
 CELLS = 401  # along each side of the surface grid

@@ -7,12 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from polro.arrays import FloatArray
-from polro.physics.attenuation import DB_PER_E_FOLD
 from polro.reflectometry.delay_doppler import ambiguity
-from polro.reflectometry.geometry import Reflection
+from polro.reflectometry.geometry import Reflection, glistening_zone
 from polro.reflectometry.options import WindModel
+from polro.reflectometry.rain import DB_PER_E_FOLD
 from polro.reflectometry.sea import cross_section
-from polro.reflectometry.zone import glistening_zone
 
 # Wider than any real wind, so that a biased one is still found.
 _NODES_M_S = np.geomspace(0.01, 1000.0, 61)

@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from polro.archive.catalog import READS_AT_ONCE, DamagedFile, entries_by_day, joined, read_catalog, with_fate
-from polro.formats.records import decode_records
+from polro.flags import Quality
 from polro.monitoring.results import DAYS_FOLDER, STATUS_KEY, DayResult, Status, read_results, read_status
 from polro.products.catalog import SCHEMA
-from polro.products.flags import Quality
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import read_manifest
 from polro.store.pending import UNFINISHED, abandoned, read_markers
+from polro.store.records import decode_records
 from polro.validation.sums import ValidationSums, add_days
 from polro.workers import in_threads
 
@@ -26,9 +26,9 @@ _NUMBERS = (
     *("lat", "lon", "dphi_mean_0_10km", "dphi_expected_mean_0_10km", "rain_mean_6km", "tb_min_6km"),
     *("faraday_50km", "faraday_10km", "faraday_post_10km", "tec_50km", "trend_slope"),
 )
-_OF_EVENTS = ("day", "occultation_id", "quality_flag", "retrieval_flag", "simulated", *_NUMBERS)
+_OF_OCCULTATIONS = ("day", "occultation_id", "quality_flag", "retrieval_flag", "simulated", *_NUMBERS)
 _OF_REJECTIONS = ("day", "file", "kind", "reason", "detail")
-_READ = ("fate", "pattern_id", "imerg_version", *_OF_EVENTS, *_OF_REJECTIONS[1:])
+_READ = ("fate", "pattern_id", "imerg_version", *_OF_OCCULTATIONS, *_OF_REJECTIONS[1:])
 _SCHEMA = pa.schema([SCHEMA.field(name) if name in SCHEMA.names else pa.field(name, pa.float32()) for name in _READ])
 
 
@@ -63,7 +63,7 @@ class Day:
 
 
 @dataclass(frozen=True)
-class Content:
+class PageContent:
     first: date | None  # as asked for; None is an open end
     last: date | None
     days: list[Day]
@@ -126,7 +126,7 @@ def _summarise(store: Location, day: date, table: pa.Table) -> Day:
     )
 
 
-def gather(store: Location, sources: Sources) -> Content:
+def gather(store: Location, sources: Sources) -> PageContent:
     """A file that cannot be decoded is named on the page, and does not keep the page from being made."""
     damaged: list[str] = []
 
@@ -156,11 +156,11 @@ def gather(store: Location, sources: Sources) -> Content:
     sums = [found for found in in_threads(sums_of, sources.sums.values(), READS_AT_ONCE) if found]
     results = read_results(store, sources.results)
     damaged += [sources.results[day].key for day in sources.results.keys() - {result.day for result in results}]
-    return Content(
+    return PageContent(
         first=sources.first,
         last=sources.last,
         days=[day for day, _ in days],
-        events={name: published[name].to_numpy() for name in _OF_EVENTS},
+        events={name: published[name].to_numpy() for name in _OF_OCCULTATIONS},
         rejections=with_fate(table, "rejected").select(_OF_REJECTIONS),
         sums=add_days(sums) if sums else None,
         results=results,

@@ -14,8 +14,8 @@ from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.timescales import utc_datetime
 from polro.report.coastlines import coastlines_deg
 from polro.report.figures.panel import plain, say_if_empty
-from polro.report.figures.strongest import calibrated_profile, shade_untrusted
-from polro.report.occultation_file import Occultation, flag_names
+from polro.report.figures.profiles import calibrated_profile, shade_untrusted
+from polro.report.occultation_file import PublishedOccultation, flag_names
 from polro.report.scenes import Scene, bounds_of, footprints_of
 from polro.report.style import (
     BLUE,
@@ -34,7 +34,7 @@ _FALLING_EXPONENTIALLY = ("bending_angle", "refractivity")
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
 
-def _against_time(axes: Axes, occultation: Occultation, title: str, label: str, curves: list[tuple]) -> None:
+def _against_time(axes: Axes, occultation: PublishedOccultation, title: str, label: str, curves: list[tuple]) -> None:
     values = occultation.values
     time_s, height_km = values["sample_time"] - values["sample_time"][0], values["tangent_height"]
     after_gaps = np.flatnonzero(np.diff(time_s) > 1) + 1
@@ -53,7 +53,9 @@ def _against_time(axes: Axes, occultation: Occultation, title: str, label: str, 
     axes.legend(fontsize=TEXT_PT, edgecolor="none")
 
 
-def _retrieved(axes: Axes, occultation: Occultation, name: str, title: str, label: str, height: str = "height") -> None:
+def _retrieved(
+    axes: Axes, occultation: PublishedOccultation, name: str, title: str, label: str, height: str = "height"
+) -> None:
     values = occultation.values
     axes.set(title=title, xlabel=label, ylabel="Tangent height (km)" if height == "height" else "Impact height (km)")
     if say_if_empty(axes, values[name], "No wave optics"):
@@ -70,7 +72,7 @@ def _retrieved(axes: Axes, occultation: Occultation, name: str, title: str, labe
     shade_untrusted(axes, occultation, height)
 
 
-def _outlines(axes: Axes, occultation: Occultation, middle_deg: float) -> None:
+def _outlines(axes: Axes, occultation: PublishedOccultation, middle_deg: float) -> None:
     for (top, area), dashes in zip(reversed(footprints_of(occultation).items()), ("--", "-"), strict=False):
         for number, ring in enumerate(shapely.get_rings(shapely.get_parts(area))):
             label = None if number else f"rays below {top[:-2]} km"
@@ -80,7 +82,9 @@ def _outlines(axes: Axes, occultation: Occultation, middle_deg: float) -> None:
     axes.plot(*place, "o", color=INK, markeredgecolor="white", label="10 km tangent point")
 
 
-def _map(axes: Axes, occultation: Occultation, scene: Scene | str, title: str, label: str, **colours: Any) -> None:
+def _map(
+    axes: Axes, occultation: PublishedOccultation, scene: Scene | str, title: str, label: str, **colours: Any
+) -> None:
     west, south, east, north = bounds_of(occultation)
     if isinstance(scene, Scene):
         # Dry cells take the colour below the scale. Only missing ones are grey.
@@ -103,7 +107,7 @@ def _map(axes: Axes, occultation: Occultation, scene: Scene | str, title: str, l
     axes.legend(fontsize=TEXT_PT - 1, edgecolor="none", loc="lower left")
 
 
-def _heading(occultation: Occultation) -> str:
+def _heading(occultation: PublishedOccultation) -> str:
     values = occultation.values
 
     def shown(name: str, form: str) -> str:
@@ -122,7 +126,7 @@ def _heading(occultation: Occultation) -> str:
     )
 
 
-def occultation_png(occultation: Occultation, rain: Scene | str, infrared: Scene | str) -> bytes:
+def occultation_png(occultation: PublishedOccultation, rain: Scene | str, infrared: Scene | str) -> bytes:
     """In place of a scene, the text says why there is none."""
     figure, all_axes = new_figure(3, 3, size_in=(14, 12))
     snr, raw, repaired, bending, refractivity, resolution, profile, over_rain, over_infrared = all_axes

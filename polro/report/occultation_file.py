@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from polro.archive.catalog import DamagedFile
-from polro.archive.older import stand_ins
+from polro.archive.catalog import DamagedFile, stand_ins
 from polro.dates import parse_day
 from polro.errors import Rejection, UsageError
-from polro.formats.cdaac_netcdf import open_netcdf
-from polro.products.flags import Quality, Retrieval
+from polro.flags import Quality, RetrievalQuality
+from polro.inputs.occultations.netcdf import open_netcdf
 from polro.products.variables import BY_LEVEL, BY_PROFILE, TEXT
 from polro.store import keys
 from polro.store.location import Location
@@ -22,12 +21,12 @@ _ID = re.compile(r"[A-Z0-9]+\.(?P<day>\d{4}\.\d{3})\.\d\d\.\d\d\.[A-Z]\d+")
 
 
 @dataclass(frozen=True)
-class Occultation:
+class PublishedOccultation:
     values: dict[str, np.ndarray]
     attributes: dict[str, Any]
 
 
-def read_occultation(data: bytes) -> Occultation:
+def read_occultation(data: bytes) -> PublishedOccultation:
     """Only in a worker. ValueError if the file is damaged."""
     import netCDF4
 
@@ -45,10 +44,10 @@ def read_occultation(data: bytes) -> Occultation:
     for shape, group in ((values["dphi"].shape, BY_LEVEL), ((), BY_PROFILE)):
         numbers = [variable for variable in group if variable.dtype != TEXT]
         values |= {variable.name: np.full(shape, value) for variable, value in stand_ins(numbers, values)}
-    return Occultation(values, attributes)
+    return PublishedOccultation(values, attributes)
 
 
-def fetch_occultation(store: Location, occultation_id: str, workers: Workers) -> Occultation:
+def fetch_occultation(store: Location, occultation_id: str, workers: Workers) -> PublishedOccultation:
     if not (match := _ID.fullmatch(occultation_id)):
         raise UsageError(f"{occultation_id!r} is not an occultation's id, such as PAZ1.2019.363.22.41.G06")
     day = parse_day(match["day"])
@@ -65,5 +64,5 @@ def fetch_occultation(store: Location, occultation_id: str, workers: Workers) ->
 
 def flag_names(values: Mapping[str, Any]) -> list[str]:
     """From an occultation's values by variable name."""
-    kinds = {"quality_flag": Quality, "retrieval_flag": Retrieval}
+    kinds = {"quality_flag": Quality, "retrieval_flag": RetrievalQuality}
     return [str(flag.name).lower() for name, kind in kinds.items() for flag in kind if int(values[name]) & flag]

@@ -11,11 +11,10 @@ import jinja2
 
 from polro.dates import days_between
 from polro.report import tables
-from polro.report.calendar import months_of
 from polro.report.drawing import draw_group
-from polro.report.gather import Content, Sources, gather
+from polro.report.gather import PageContent, Sources, gather
 from polro.report.trends import changes_among, trends_of
-from polro.report.verdict import verdict_of
+from polro.report.verdict import months_of, verdict_of
 from polro.store import keys
 from polro.store.location import Location
 from polro.validation import statistics
@@ -55,7 +54,7 @@ def _draw(groups: dict[str, tuple[Any, ...]], simulated: bool, workers: Workers)
     return {name: svg for figures in drawn for name, svg in figures.items()}
 
 
-def _dates(content: Content) -> list[date]:
+def _dates(content: PageContent) -> list[date]:
     known = [*(day.day for day in content.days), *(result.day for result in content.results), *content.failed]
     return days_between(min(known), max(known)) if known else []
 
@@ -64,7 +63,7 @@ def make_page(store: Location, sources: Sources, workers: Workers, *, in_store: 
     """`in_store` says that the page will lie at INDEX_KEY, from where it can link to the products."""
     content = gather(store, sources)
     verdict, dates, changes = verdict_of(content), _dates(content), changes_among(content.days)
-    trends, strongest = trends_of(content, dates), tables.strongest_events(content.events)
+    trends, strongest = trends_of(content, dates), tables.strongest_occultations(content.events)
     pattern_id = next((day.pattern_id for day in reversed(content.days) if day.pattern_id), None)
 
     groups: dict[str, tuple[Any, ...]] = {"trends": (trends, dates, changes)} if dates else {}
@@ -72,8 +71,8 @@ def make_page(store: Location, sources: Sources, workers: Workers, *, in_store: 
         groups |= {"rain": (content.sums,), "profiles": (content.sums,)}
     if len(content.events["lat"]):
         numbers = {name: values for name, values in content.events.items() if values.dtype.kind == "f"}
-        files = {number: store.read_if_present(event.key) for number, event in enumerate(strongest, 1)}
-        groups["events"] = (numbers, [event.index for event in strongest])
+        files = {number: store.read_if_present(occultation.key) for number, occultation in enumerate(strongest, 1)}
+        groups["catalogue"] = (numbers, [occultation.index for occultation in strongest])
         groups["strongest"] = ({number: data for number, data in files.items() if data},)
     if pattern_id and (pattern_file := store.read_if_present(keys.pattern(pattern_id))):
         groups["antenna"] = (pattern_file,)

@@ -8,12 +8,12 @@ import shapely
 
 from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection, StorageError
-from polro.formats.granule_names import FRAME_S
-from polro.planning.decoding import decode, granule_data
-from polro.planning.places import source_of
-from polro.processing.colocate import PRODUCT_OF, FieldName, open_granule
-from polro.report.occultation_file import Occultation
+from polro.inputs.granules.fields import field_named
+from polro.inputs.granules.granule import open_granule
+from polro.report.occultation_file import PublishedOccultation
 from polro.settings import Settings
+from polro.sources.decoding import decode, granule_data
+from polro.sources.places import source_of
 from polro.store.entry import Entry
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north; longitudes run on past the date line
@@ -30,13 +30,13 @@ class Scene:
     frame_unix_s: int
 
 
-def footprints_of(occultation: Occultation) -> dict[str, shapely.Geometry]:
+def footprints_of(occultation: PublishedOccultation) -> dict[str, shapely.Geometry]:
     """By their top, such as 6km."""
     texts = {top: occultation.attributes.get(f"footprint_{top}") for top in ("6km", "12km")}
     return {top: shapely.from_wkt(text) for top, text in texts.items() if text}
 
 
-def bounds_of(occultation: Occultation) -> Bounds:
+def bounds_of(occultation: PublishedOccultation) -> Bounds:
     """About square on the ground, with room around the footprints."""
     areas = list(footprints_of(occultation).values()) or [
         shapely.Point(*(occultation.values[n] for n in ("lon", "lat")))
@@ -53,9 +53,9 @@ def _cells(first: float, last: float) -> np.ndarray:
     return np.arange(np.floor(first), np.floor(last) + 1, np.ceil((last - first) / _MOST_CELLS)).astype(np.intp)
 
 
-def cut_scene(field: FieldName, data: bytes | BinaryIO, key: str, unix_s: float, bounds: Bounds) -> Scene:
+def cut_scene(field: str, data: bytes | BinaryIO, key: str, unix_s: float, bounds: Bounds) -> Scene:
     """From IMERG's half hour that contains the time, or the nearest IR frame."""
-    frame_unix_s = int((unix_s + (FRAME_S / 2 if field == "infrared" else 0)) // FRAME_S) * FRAME_S
+    frame_unix_s = field_named(field).frame_at(unix_s)
     west, south, east, north = bounds
     with open_granule(field, data, key) as granule:
         if frame_unix_s not in granule.frames_unix_s:
@@ -68,9 +68,9 @@ def cut_scene(field: FieldName, data: bytes | BinaryIO, key: str, unix_s: float,
         return Scene(lon_deg, frame.lat_deg[0] + rows * frame.lat_step_deg, frame.block(rows, columns), frame_unix_s)
 
 
-def scene_of(field: FieldName, occultation: Occultation, settings: Settings) -> Scene | str:
+def scene_of(field: str, occultation: PublishedOccultation, settings: Settings) -> Scene | str:
     """The scene, or why there is none."""
-    product = PRODUCT_OF[field]
+    product = field_named(field).title
     key, source = occultation.attributes.get(f"{product.lower()}_file"), source_of(settings, field)
     if not key:
         return f"no {product} granule was co-located"

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from polro.calibration.profile import HEIGHTS_KM
-from polro.products.flags import Quality, Retrieval
-from polro.report import published
+from polro.flags import Quality, RetrievalQuality
+from polro.report import detection as published
 from polro.report.gather import Columns
 from polro.report.occultation_file import flag_names
 from polro.store import keys
@@ -21,12 +21,14 @@ from polro.validation.sums import ValidationSums
 _STRONGEST = 6
 _MOST_REJECTIONS = 40
 _SUSPECT = Quality.PHASE_JUMP | Quality.SIGNAL_GAP  # an unrepaired slip would outdo any storm
-_UNTRUSTED = Retrieval.FAR_FROM_CLIMATOLOGY | Retrieval.SUPER_REFRACTION | Retrieval.SIGNAL_GAP_IN_RETRIEVAL
+_UNTRUSTED = (
+    RetrievalQuality.FAR_FROM_CLIMATOLOGY | RetrievalQuality.SUPER_REFRACTION | RetrievalQuality.SIGNAL_GAP_IN_RETRIEVAL
+)
 
 
 @dataclass(frozen=True)
-class StrongEvent:
-    index: int  # among the page's events
+class StrongOccultation:
+    index: int  # among the page's occultations
     occultation_id: str
     day: date
     values: dict[str, Any]
@@ -44,15 +46,15 @@ class StrongEvent:
         return shlex.join(["polro", "plot", self.occultation_id])
 
 
-def strongest_events(events: Columns) -> list[StrongEvent]:
-    mean = events["dphi_mean_0_10km"]
-    sound = np.flatnonzero(np.isfinite(mean) & (events["quality_flag"] & _SUSPECT.value == 0))
+def strongest_occultations(occultations: Columns) -> list[StrongOccultation]:
+    mean = occultations["dphi_mean_0_10km"]
+    sound = np.flatnonzero(np.isfinite(mean) & (occultations["quality_flag"] & _SUSPECT.value == 0))
     return [
-        StrongEvent(
+        StrongOccultation(
             int(index),
-            events["occultation_id"][index],
-            events["day"][index].item(),
-            {name: column[index] for name, column in events.items()},
+            occultations["occultation_id"][index],
+            occultations["day"][index].item(),
+            {name: column[index] for name, column in occultations.items()},
         )
         for index in sound[np.argsort(-mean[sound], kind="stable")][:_STRONGEST]
     ]
@@ -93,16 +95,20 @@ def retrieval_rows(sums: ValidationSums) -> list[tuple[str, int, float]]:
 
 
 def departure_rows(sums: ValidationSums) -> list[tuple[str, int, float, float]]:
-    """By rain class: the count, and the observed and expected 0-10 km means of the events that have both."""
+    """By rain class: the count, and the observed and expected 0-10 km means of the occultations that have both."""
     departure, expected = statistics.departure_by_class(sums)
     return list(zip(sums.classes, departure.count, expected + departure.mean_mm, expected, strict=True))
 
 
-def rotation_rows(events: Columns) -> list[tuple[str, tuple[float, float], tuple[float, float]]]:
+def rotation_rows(occultations: Columns) -> list[tuple[str, tuple[float, float], tuple[float, float]]]:
     """Our least and largest angle, and the published ones."""
     rows = [
-        ("Total", np.concatenate([events["faraday_50km"], events["faraday_10km"]]), published.FARADAY_TOTAL_DEG),
-        ("After the tangent point", events["faraday_post_10km"], published.FARADAY_POST_DEG),
+        (
+            "Total",
+            np.concatenate([occultations["faraday_50km"], occultations["faraday_10km"]]),
+            published.FARADAY_TOTAL_DEG,
+        ),
+        ("After the tangent point", occultations["faraday_post_10km"], published.FARADAY_POST_DEG),
     ]
     return [
         (name, (np.nanmin(ours), np.nanmax(ours)), theirs) for name, ours, theirs in rows if np.isfinite(ours).any()

@@ -9,7 +9,7 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.monitoring.results import Metric
-from polro.report.gather import Content, Day
+from polro.report.gather import Day, PageContent
 
 # Each figure's name, title, axis, the labels of the checks' metrics that it shows, and a value that its axis includes.
 _OF_CHECKS = (
@@ -40,7 +40,7 @@ _OF_CHECKS = (
 
 
 @dataclass(frozen=True)
-class Series:
+class DailyValues:
     label: str
     values: FloatArray  # for every day of the range; NaN where there is none
     errors: FloatArray | None = None
@@ -48,11 +48,11 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Trend:
+class Chart:
     name: str
     title: str
     axis: str
-    series: list[Series]
+    series: list[DailyValues]
     includes: float | None = None  # a value that the axis always shows
 
 
@@ -76,26 +76,26 @@ def _on(dates: Sequence[date], values: Mapping[date, float | None], absent: floa
     return np.array([values.get(day, absent) for day in dates], float)
 
 
-def _series(label: str, metrics: Mapping[date, Metric], dates: Sequence[date]) -> Series:
+def _series(label: str, metrics: Mapping[date, Metric], dates: Sequence[date]) -> DailyValues:
     values = _on(dates, {day: metric.value for day, metric in metrics.items()})
     errors = _on(dates, {day: metric.error for day, metric in metrics.items()})
-    return Series(label, values, errors, metrics[max(metrics)].published)
+    return DailyValues(label, values, errors, metrics[max(metrics)].published)
 
 
-def trends_of(content: Content, dates: Sequence[date]) -> list[Trend]:
+def trends_of(content: PageContent, dates: Sequence[date]) -> list[Chart]:
     """The counts are the catalogue's. The rest are the checks' own figures, so the page cannot disagree with them."""
     by_name: dict[str, dict[date, Metric]] = {}
     for result in content.results:
         for metric in result.metrics:
             by_name.setdefault(metric.name, {})[result.day] = metric
     trends = [
-        Trend(
+        Chart(
             name, title, axis, [_series(labels[key], by_name[key], dates) for key in labels if key in by_name], includes
         )
         for name, title, axis, labels, includes in (_OF_CHECKS if content.results else ())
     ]
     counts = [
-        Series(fate, _on(dates, {day.day: getattr(day, fate) for day in content.days}, 0))
+        DailyValues(fate, _on(dates, {day.day: getattr(day, fate) for day in content.days}, 0))
         for fate in ("published", "rejected")
     ]
-    return [*trends, Trend("counts", "Occultations", "Count (per day)", counts, 0)]
+    return [*trends, Chart("counts", "Occultations", "Count (per day)", counts, 0)]

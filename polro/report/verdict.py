@@ -1,15 +1,19 @@
-"""The answer at the top of the page: can the newest products be trusted?"""
+"""The answer at the top of the page: can the newest products be trusted, and what is the state of each day?"""
 
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from polro.monitoring.results import Check, DayResult, State, Status, problems_among, worst_state
-from polro.report.gather import Content
+from polro.report.gather import Day, PageContent
 
 UNCHECKED = "unchecked"
 _MOST_NAMED = 5
 _LONGEST_ERROR = 400
 _OF_TIMELINESS = {"feed", "latency"}  # checks whose failure says nothing against the values
+
+NO_DATA = "no data"
+OUTSIDE = "outside"
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")
 
 
-def _store_problems(content: Content) -> list[Check]:
+def _store_problems(content: PageContent) -> list[Check]:
     """What the page itself finds, and the checks of a day cannot know."""
     unfinished = [str(day.day) for day in content.days if not day.finished and day.day not in content.failed]
     found = [
@@ -45,7 +49,7 @@ def _store_problems(content: Content) -> list[Check]:
     ]
 
 
-def _failed_runs(content: Content, newest: date | None) -> list[Check]:
+def _failed_runs(content: PageContent, newest: date | None) -> list[Check]:
     """A failure if it is the newest day that could not be processed, and a warning for older ones."""
     if not content.failed:
         return []
@@ -66,7 +70,7 @@ def _failed_runs(content: Content, newest: date | None) -> list[Check]:
     ]
 
 
-def _newest(content: Content) -> Status | DayResult | None:
+def _newest(content: PageContent) -> Status | DayResult | None:
     """The store's current state if the page's range reaches it, else the range's last checked day."""
     status = content.status
     if status is not None and content.last is None and (content.first is None or content.days):
@@ -96,7 +100,7 @@ def _failure_headline(checks: tuple[Check, ...]) -> str:
     return "Products are not arriving on time" if failed else "The newest day could not be processed"
 
 
-def verdict_of(content: Content) -> Verdict:
+def verdict_of(content: PageContent) -> Verdict:
     """It never says more than the checks do: a day that is newer than they are counts as unchecked."""
     newest = max((day.day for day in content.days if day.published), default=None)
     found, own = _newest(content), [*_failed_runs(content, newest), *_store_problems(content)]
@@ -119,3 +123,42 @@ def verdict_of(content: Content) -> Verdict:
     as_of = found.as_of_unix_s if isinstance(found, Status) else None
     live_run = datetime.fromtimestamp(as_of, UTC) if as_of else None
     return Verdict(kind, headline, explanation, checked_day, checks, problems_among([*checks, *own]), live_run)
+
+
+@dataclass(frozen=True)
+class Cell:
+    day: date
+    kind: str  # a State's value, UNCHECKED, NO_DATA or OUTSIDE
+    note: str = ""
+
+
+def _cell(day: date, summary: Day | None, result: DayResult | None, failed: bool) -> Cell:
+    if failed:
+        return Cell(day, State.FAILURE, "it could not be processed")
+    notes = [f"{summary.published} published, {summary.rejected} rejected"] if summary else []
+    if summary and not summary.finished:
+        return Cell(day, max(State.WARNING, result.state if result else State.OK, key=lambda s: s.rank), "unfinished")
+    if result:
+        return Cell(day, result.state, "; ".join([*notes, *(check.title for check in result.problems)]))
+    return Cell(day, UNCHECKED if summary and summary.published + summary.rejected else NO_DATA, "".join(notes))
+
+
+def months_of(content: PageContent, until: date | None) -> list[list[Cell]]:
+    """Newest first. Days without data show as such up to `until`; months without any are left out, but for its own."""
+    days, results = {day.day: day for day in content.days}, {result.day: result for result in content.results}
+    known = days.keys() | results.keys() | content.failed.keys()
+    if not known:
+        return []
+    first, last = content.first or min(known), content.last or max(until or max(known), *known)
+    months = []
+    for year, month in sorted(
+        {(day.year, day.month) for day in (*known, min(last, until or max(known)))}, reverse=True
+    ):
+        dates = (date(year, month, number + 1) for number in range(monthrange(year, month)[1]))
+        months.append(
+            [
+                _cell(d, days.get(d), results.get(d), d in content.failed) if first <= d <= last else Cell(d, OUTSIDE)
+                for d in dates
+            ]
+        )
+    return months

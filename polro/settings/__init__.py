@@ -5,9 +5,8 @@ from typing import Any
 from pydantic import ConfigDict
 
 from polro.settings.monitoring import MonitoringSettings
-from polro.settings.operation import OperationSettings
+from polro.settings.operation import OperationSettings, StorageSettings
 from polro.settings.science import ScienceSettings
-from polro.settings.storage import StorageSettings
 
 
 class Settings(MonitoringSettings, OperationSettings, ScienceSettings, StorageSettings):

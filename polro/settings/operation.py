@@ -1,8 +1,25 @@
-"""Schedules, claims and the server."""
+"""Where things are, what does the work, and when."""
 
 from pydantic import BaseModel
 
-from polro.settings.fields import setting
+from polro.settings.fields import Endpoint, Scheduler, Url, setting
+
+
+class StorageSettings(BaseModel):
+    source: Url | None = setting(None, "Folder or s3:// URL that holds paz/, imerg/ and mergir/")
+    paz: Url | None = setting(None, "Occultations, instead of SOURCE/paz")
+    imerg: Url | None = setting(None, "IMERG granules, instead of SOURCE/imerg")
+    mergir: Url | None = setting(None, "IR granules, instead of SOURCE/mergir")
+    store: Url | None = setting(None, "Folder or s3:// URL for the products and all state")
+    attitude: Url | None = setting(None, "leoAtt files. Without them the satellite is taken to fly as designed")
+    space_weather: Url | None = setting(None, "A CelesTrak space weather file, for the 81-day mean F10.7")
+    transmitter_table: Url | None = setting(None, "A table of PRN, SVN and block, instead of the built-in one")
+    source_endpoint: Endpoint | None = setting(None, "S3 endpoint of the inputs")
+    store_endpoint: Endpoint | None = setting(None, "S3 endpoint of the store")
+
+    workers: int | None = setting(None, "Worker processes; by default one for each core", ge=1, le=1024)
+    dask_scheduler: Scheduler | None = setting(None, "A Dask scheduler to send the days to, as tcp://HOST:PORT")
+    file_time_limit_s: float = setting(120.0, "Time that decoding one file may take before it is rejected", gt=0)
 
 
 class OperationSettings(BaseModel):

@@ -5,9 +5,9 @@ from typing import Annotated, Self
 from pydantic import BaseModel, Field, model_validator
 
 from polro.calibration.options import CalibrationOptions, DryFit, PatternMethod, PatternOptions
-from polro.formats.hints import Hints
+from polro.inputs.occultations.hints import Hints
 from polro.settings.fields import setting
-from polro.validation.classes import RainClasses
+from polro.validation.classes import LIMITS_MM_H, RainClasses
 
 
 class ScienceSettings(BaseModel):
@@ -29,7 +29,7 @@ class ScienceSettings(BaseModel):
     rain_free_tb_k: float = setting(250.0, "A rain-free footprint is warmer than this", "sums", "publish", gt=0)
     rain_free_mm_h: float = setting(0.0, "A rain-free footprint has no more rain than this", "sums", "publish", ge=0)
     rain_classes_mm_h: tuple[float, ...] = setting(
-        (0.1, 1.0, 5.0), "Lower limits of the rain classes in the statistics", "publish", min_length=1
+        LIMITS_MM_H, "Lower limits of the rain classes in the statistics", "publish", min_length=1
     )
     max_faraday_deg: float = setting(
         10.0, "The ionosphere is quiet if the rotation at 50 km is smaller than this", "sums", "publish", ge=0

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-EventKey = tuple[int, float, int]  # the seed, and the start and PRN of an event
+OccultationKey = tuple[int, float, int]  # the seed, and the start and PRN of an occultation
 
 
 def stream(seed: int, *purpose: object) -> np.random.Generator:

@@ -10,7 +10,17 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.geometry.timescales import DAY_S, day_start_unix_s, utc_datetime
-from polro.simulation.granule_files import IMERG_FILL, MERGIR_FILL, Chunks, imerg_file, mergir_file
+from polro.simulation.granule_files import (
+    IMERG_FILL,
+    MERGIR_FILL,
+    TILE,
+    Background,
+    Chunks,
+    Tiles,
+    imerg_file,
+    mergir_file,
+    sparse_frame,
+)
 from polro.simulation.grids import (
     COVERAGE_DEG,
     HALF_HOUR_S,
@@ -22,9 +32,8 @@ from polro.simulation.grids import (
     swath_deg,
 )
 from polro.simulation.orbits import LONGEST_S, settings_on
-from polro.simulation.patches import TILE, Background, Tiles, sparse_frame
 from polro.simulation.scenario import FaultKind, Scenario, Trait
-from polro.simulation.track import Track, trace
+from polro.simulation.track import RayTrack, trace
 from polro.simulation.weather import weather_of
 
 _HOUR_S = 2 * HALF_HOUR_S
@@ -43,7 +52,7 @@ class _Need:
     lon_deg: FloatArray  # west and east, possibly beyond 180
 
 
-def _need_of(track: Track) -> _Need:
+def _need_of(track: RayTrack) -> _Need:
     lat, lon = (np.array([mesh.min() - _MARGIN_DEG, mesh.max() + _MARGIN_DEG]) for mesh in swath_deg(track, 12.0))
     return _Need(track.reference_unix_s, lat, lon)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from polro.arrays import FloatArray, IntArray
 from polro.geometry.frames import ground_distance_km, wrap_longitude_deg
-from polro.simulation.track import Track
+from polro.simulation.track import RayTrack
 
 HALF_HOUR_S = 1800
 COVERAGE_DEG = 60.0
@@ -49,7 +49,7 @@ IMERG_GRID = Grid(90.0, 1800, 3600)
 MERGIR_GRID = Grid(COVERAGE_DEG, 3298, 9896)
 
 
-def swath_deg(track: Track, top_km: float) -> tuple[FloatArray, FloatArray]:
+def swath_deg(track: RayTrack, top_km: float) -> tuple[FloatArray, FloatArray]:
     """A coarse mesh over the ground swept by the parts of all rays below a height. Longitudes do not jump."""
     # A ray's length below the top goes as the root of its depth, so these rays shorten evenly.
     depth_km = (top_km - track.lowest_height_km) * np.linspace(1, 0, _SWATH_RAYS) ** 2

@@ -1,4 +1,4 @@
-"""The air and the ionosphere of an event with traits, tabulated by impact parameter.
+"""The air and the ionosphere of an occultation with traits, tabulated by impact parameter.
 
 Layers are added to the smooth atmosphere, whose closed forms stay exact: only the layers are integrated numerically.
 """
@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from polro.arrays import FloatArray
 from polro.constants import L1_HZ
 from polro.simulation.atmosphere import ExponentialAtmosphere
-from polro.simulation.draws import EventKey, stream
+from polro.simulation.draws import OccultationKey, stream
 from polro.simulation.scenario import Trait
 
 STEP_KM = 0.002
@@ -25,7 +25,7 @@ _LARGEST_BENDING_RAD = 0.07  # at a duct it has no bound
 
 
 @dataclass(frozen=True)
-class Medium:
+class LayeredMedium:
     """The first five arrays have a value for each impact parameter, and the last two for each level of the air."""
 
     impact_km: FloatArray  # rising, in steps of STEP_KM
@@ -82,7 +82,7 @@ def _moist_layers(rng: np.random.Generator, air: ExponentialAtmosphere, x_km: Fl
     return layers * (0.5 + air.terms[1][0] / 220e-6)
 
 
-def _layers(key: EventKey, traits: Set[Trait], air: ExponentialAtmosphere, x_km: FloatArray) -> FloatArray:
+def _layers(key: OccultationKey, traits: Set[Trait], air: ExponentialAtmosphere, x_km: FloatArray) -> FloatArray:
     layers = np.zeros(x_km.size)
     if Trait.MULTIPATH in traits:
         layers += _moist_layers(stream(*key, "layers"), air, x_km)
@@ -93,7 +93,7 @@ def _layers(key: EventKey, traits: Set[Trait], air: ExponentialAtmosphere, x_km:
     return -np.cumsum(rises[::-1])[::-1]
 
 
-def _ionosphere_km(key: EventKey, traits: Set[Trait], x_km: FloatArray, radius_km: float) -> FloatArray:
+def _ionosphere_km(key: OccultationKey, traits: Set[Trait], x_km: FloatArray, radius_km: float) -> FloatArray:
     height_km, integral_km = x_km - radius_km, np.zeros(x_km.size)
     if Trait.IONOSPHERE in traits:
         rng = stream(*key, "ionosphere")
@@ -116,8 +116,8 @@ def _under_duct_km(impact_km: FloatArray, x_km: FloatArray, layers: FloatArray) 
     return integral_km
 
 
-def draw_medium(key: EventKey, traits: Set[Trait], air: ExponentialAtmosphere, ground_km: float) -> Medium:
-    """`key` is the seed and what names the event."""
+def draw_medium(key: OccultationKey, traits: Set[Trait], air: ExponentialAtmosphere, ground_km: float) -> LayeredMedium:
+    """`key` is the seed and what names the occultation."""
     impact_km = air.impact_km(ground_km) - _BELOW_GROUND_KM + STEP_KM * np.arange(round(_DEPTH_KM / STEP_KM))
     low = slice(_LAYERED_STEPS)
     layers = np.zeros(impact_km.size)
@@ -137,7 +137,7 @@ def draw_medium(key: EventKey, traits: Set[Trait], air: ExponentialAtmosphere, g
         layers, tangent_km = (np.interp(impact_km, x_km[turns], part[turns]) for part in (layers, level_km))
     integral_km[low] += bending_integral_km(impact_km[low], layers[low])
     smooth_rad, _, smooth_km = air.bending(impact_km)
-    return Medium(
+    return LayeredMedium(
         impact_km=impact_km,
         tangent_km=tangent_km,
         neutral_km=smooth_km + integral_km,

@@ -26,7 +26,7 @@ class FaultKind(StrEnum):
 
 
 class Trait(StrEnum):
-    """Something that every event has. With any trait, the signal is made by wave optics."""
+    """Something that every occultation has. With any trait, the signal is made by wave optics."""
 
     MULTIPATH = "multipath"  # sharp moist layers in the lowest 6 km
     IONOSPHERE = "ionosphere"  # 4e-5 to 7e-5 rad of bending at L1
@@ -38,7 +38,7 @@ class Trait(StrEnum):
     ECCENTRIC = "eccentric"  # orbits that are not circles
     DUCT = "duct"  # super-refraction
     SIGNAL_GAP = "signal_gap"  # only noise for some seconds
-    RISING = "rising"  # the event runs backward
+    RISING = "rising"  # the occultation runs backward
     NO_HEIGHTS = "no_heights"  # no heights in the polPhs file, and no atmPrf
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.geometry.frames import centre_of_curvature, dot, inertial_to_fixed, length, to_geodetic, unit
-from polro.geometry.legs import RayLegs
+from polro.geometry.rays import RayLegs
 from polro.simulation.atmosphere import ExponentialAtmosphere, draw_atmosphere
 from polro.simulation.draws import stream
-from polro.simulation.medium import Medium, draw_medium
+from polro.simulation.medium import LayeredMedium, draw_medium
 from polro.simulation.orbits import LONGEST_S, SAMPLE_RATE_HZ, Setting, arrival_deg
 from polro.simulation.scenario import Trait
 from polro.simulation.waves import Link, arrivals, followed_excess_km
@@ -31,7 +31,7 @@ class Paths:
 
 
 @dataclass(frozen=True)
-class Samples:
+class RaySamples:
     """The geometry at the receiver's sampling rate."""
 
     time_s: FloatArray  # from the start
@@ -44,9 +44,9 @@ class Samples:
 
 @dataclass(frozen=True)
 class Passage:
-    """What an event with traits adds to its track."""
+    """What an occultation with traits adds to its track."""
 
-    medium: Medium
+    medium: LayeredMedium
     arrival_s: FloatArray  # as `waves.arrivals` gives them
     impact_km: FloatArray
     last_s: float  # the time of the deepest sample
@@ -54,7 +54,7 @@ class Passage:
 
 
 @dataclass(frozen=True)
-class Track:
+class RayTrack:
     """One occultation's rays in the smooth air. The arrays are at 1 Hz, and reach below the lowest tracked ray.
 
     Times count from the top of the occultation, even if it rises. `clock_s` turns them into those of the record.
@@ -133,11 +133,11 @@ class Track:
         )
         return Paths(lat, lon, _both_sides(height, 1), _both_sides(_running_sum(ds), -1))
 
-    def _wave_samples(self, passage: Passage) -> Samples:
+    def _wave_samples(self, passage: Passage) -> RaySamples:
         time_s = np.arange(round(passage.last_s * SAMPLE_RATE_HZ) + 1) / SAMPLE_RATE_HZ
         impact_km = np.interp(time_s, passage.arrival_s, passage.impact_km)
         sunk_km = _SINKING_KM_S * np.maximum(time_s - passage.arrival_s[-1], 0)
-        return Samples(
+        return RaySamples(
             time_s,
             np.interp(impact_km, passage.medium.impact_km, passage.medium.tangent_km) - sunk_km,
             1e3 * followed_excess_km(self.link(time_s), impact_km - sunk_km),
@@ -145,7 +145,7 @@ class Track:
             *arrival_deg(*self.setting.orbits(time_s)),
         )
 
-    def samples(self) -> Samples:
+    def samples(self) -> RaySamples:
         """The phase path is sqrt(r1^2 - a^2) + sqrt(r2^2 - a^2) + a alpha + the integral of alpha above a."""
         if self.passage:
             return self._wave_samples(self.passage)
@@ -155,7 +155,7 @@ class Track:
         bending, slope, integral = self.atmosphere.bending(impact_km)
         near, far = np.sqrt(dot(leo, leo) - impact_km**2), np.sqrt(dot(gps, gps) - impact_km**2)
         azimuth_deg, elevation_deg = arrival_deg(*self.setting.orbits(self.time_s))
-        return Samples(
+        return RaySamples(
             time_s=time_s,
             height_km=self.atmosphere.height_km(impact_km),
             excess_phase_m=1e3 * (near + far + impact_km * bending + integral - length(leo - gps)),
@@ -187,7 +187,7 @@ def _solve_impact_km(
     return impact_km
 
 
-def _with_passage(seed: int, track: Track, traits: Set[Trait]) -> Track:
+def _with_passage(seed: int, track: RayTrack, traits: Set[Trait]) -> RayTrack:
     """The signal now reaches the ground, which lies at up to 0.9 km."""
     key, ground_km = (seed, track.setting.start_unix_s, track.setting.prn), 0.4 * track.lowest_height_km
     medium = draw_medium(key, traits, track.atmosphere, ground_km)
@@ -199,7 +199,7 @@ def _with_passage(seed: int, track: Track, traits: Set[Trait]) -> Track:
     return replace(track, lowest_height_km=ground_km, passage=passage)
 
 
-def trace(seed: int, setting: Setting, traits: Set[Trait] = frozenset()) -> Track:
+def trace(seed: int, setting: Setting, traits: Set[Trait] = frozenset()) -> RayTrack:
     time_s = np.arange(LONGEST_S + 1)
     leo, gps = (orbit.position_km for orbit in setting.orbits(time_s))
     sight = unit(leo - gps)
@@ -215,5 +215,5 @@ def trace(seed: int, setting: Setting, traits: Set[Trait] = frozenset()) -> Trac
     kept = line_height_km > -135.0
     guess_km = radius_km + np.maximum(line_height_km[kept], 2.0)
     impact_km = _solve_impact_km(atmosphere, leo[kept] - centre_km, gps[kept] - centre_km, guess_km, 9)
-    track = Track(setting, atmosphere, centre_km, float(lowest_km), time_s[kept], impact_km)
+    track = RayTrack(setting, atmosphere, centre_km, float(lowest_km), time_s[kept], impact_km)
     return _with_passage(seed, track, traits) if traits else track

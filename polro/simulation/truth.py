@@ -1,4 +1,4 @@
-"""What a perfect processor would report for each event."""
+"""What a perfect processor would report for each occultation."""
 
 import csv
 import io
@@ -9,7 +9,6 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.geometry.timescales import utc_datetime
-from polro.simulation.events import Event
 from polro.simulation.grids import (
     COVERAGE_DEG,
     HALF_HOUR_S,
@@ -20,6 +19,7 @@ from polro.simulation.grids import (
     mergir_frame_unix_s,
     swath_deg,
 )
+from polro.simulation.occultations import SimulatedOccultation
 from polro.simulation.weather import weather_of
 
 TRUTH_HEIGHTS_KM = np.arange(151) / 10
@@ -53,11 +53,11 @@ class Truth:
     bending_angle: FloatArray  # rad, of the neutral air
 
 
-def _rain_and_tb(event: Event, top_km: float, imerg_run: str) -> tuple[float, float]:
-    mesh = swath_deg(event.track, top_km)
+def _rain_and_tb(occultation: SimulatedOccultation, top_km: float, imerg_run: str) -> tuple[float, float]:
+    mesh = swath_deg(occultation.track, top_km)
     if np.abs(mesh[0]).max() >= COVERAGE_DEG:
         return np.nan, np.nan
-    weather, unix_s, points = weather_of(event.seed), event.track.reference_unix_s, fill_swath_deg(*mesh)
+    weather, unix_s, points = weather_of(occultation.seed), occultation.track.reference_unix_s, fill_swath_deg(*mesh)
     rain = weather.imerg_mm_h(
         *IMERG_GRID.centres_under(*points), imerg_start_unix_s(unix_s) + HALF_HOUR_S / 2, imerg_run
     )
@@ -65,29 +65,29 @@ def _rain_and_tb(event: Event, top_km: float, imerg_run: str) -> tuple[float, fl
     return float(rain.mean()), float(tb.min())
 
 
-def truth_of(event: Event, imerg_run: str = "final") -> Truth:
-    total_deg = np.degrees(event.rotation_before_rad + event.rotation_after_rad)
-    dphi_mm = event.at_height(event.dphi_mm, TRUTH_HEIGHTS_KM)
-    lowest_km = event.track.lowest_height_km if event.traits else float(event.samples.height_km[-1])
+def truth_of(occultation: SimulatedOccultation, imerg_run: str = "final") -> Truth:
+    total_deg = np.degrees(occultation.rotation_before_rad + occultation.rotation_after_rad)
+    dphi_mm = occultation.at_height(occultation.dphi_mm, TRUTH_HEIGHTS_KM)
+    lowest_km = occultation.track.lowest_height_km if occultation.traits else float(occultation.samples.height_km[-1])
     dphi_mm[lowest_km > TRUTH_HEIGHTS_KM] = np.nan
     refractivity, impact_km, bending_rad = np.where(
-        lowest_km > AIR_HEIGHTS_KM, np.nan, event.track.profile(AIR_HEIGHTS_KM)
+        lowest_km > AIR_HEIGHTS_KM, np.nan, occultation.track.profile(AIR_HEIGHTS_KM)
     )
     return Truth(
-        event.occultation_id,
-        event.track.reference_unix_s,
-        event.lat_deg,
-        event.lon_deg,
+        occultation.occultation_id,
+        occultation.track.reference_unix_s,
+        occultation.lat_deg,
+        occultation.lon_deg,
         lowest_km,
-        *_rain_and_tb(event, 6.0, imerg_run),
-        *_rain_and_tb(event, 12.0, imerg_run),
-        faraday_50km=float(event.at_height(total_deg, 50.0)),
-        faraday_10km=float(event.at_height(total_deg, 10.0)),
-        faraday_post_10km=float(np.degrees(event.at_height(event.rotation_after_rad, 10.0))),
+        *_rain_and_tb(occultation, 6.0, imerg_run),
+        *_rain_and_tb(occultation, 12.0, imerg_run),
+        faraday_50km=float(occultation.at_height(total_deg, 50.0)),
+        faraday_10km=float(occultation.at_height(total_deg, 10.0)),
+        faraday_post_10km=float(np.degrees(occultation.at_height(occultation.rotation_after_rad, 10.0))),
         dphi_mean_0_10km=float(np.nanmean(dphi_mm[TRUTH_HEIGHTS_KM <= 10])),
         dphi_mm=dphi_mm,
         refractivity=refractivity,
-        impact_height=impact_km - event.track.atmosphere.radius_km,
+        impact_height=impact_km - occultation.track.atmosphere.radius_km,
         bending_angle=bending_rad,
     )
 
@@ -102,7 +102,7 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> bytes:
     return text.getvalue().encode()
 
 
-def events_csv(truths: Sequence[Truth]) -> bytes:
+def occultations_csv(truths: Sequence[Truth]) -> bytes:
     rows = (
         [
             t.occultation_id,

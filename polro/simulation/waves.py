@@ -14,7 +14,7 @@ from scipy import fft
 from polro.arrays import ComplexArray, FloatArray
 from polro.constants import L1_HZ, wavelength_mm
 from polro.geometry.frames import dot, length
-from polro.simulation.medium import STEP_KM, Medium
+from polro.simulation.medium import STEP_KM, LayeredMedium
 
 _HALF_SLAB = 512  # steps: about 1 km, over which a change of the orbits' radii leaves S linear in a
 _OVERSAMPLING = 8
@@ -56,7 +56,7 @@ class Link:
         return near_km + far_km + impact_km * self.bending_rad(impact_km)
 
 
-def arrivals(medium: Medium, ground_km: float, time_s: FloatArray, link: Link) -> tuple[FloatArray, FloatArray]:
+def arrivals(medium: LayeredMedium, ground_km: float, time_s: FloatArray, link: Link) -> tuple[FloatArray, FloatArray]:
     """The times at which the L1 rays arrive, in order, and their impact parameters from the top down.
 
     Where one ray arrives at a time, each pair is a ray. Under multipath it is the nearest thing that has one value.
@@ -86,7 +86,9 @@ def _periodic_cubic(table: ComplexArray, position: FloatArray) -> ComplexArray:
     return np.sum([w / 6 * table[:, (whole + n) % table.shape[1]] for n, w in enumerate(weights, -1)], axis=0)
 
 
-def fields(medium: Medium, ground_km: float, link: Link, frequency_hz: float, factors: ComplexArray) -> ComplexArray:
+def fields(
+    medium: LayeredMedium, ground_km: float, link: Link, frequency_hz: float, factors: ComplexArray
+) -> ComplexArray:
     """The field relative to free space, for each row of `factors`, which multiply the partial waves.
 
     The sum is cut into overlapping slabs of impact parameter. Each is a Fourier transform, from a to the bending

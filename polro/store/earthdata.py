@@ -11,8 +11,7 @@ REGION = "us-west-2"
 ENDPOINT = f"https://s3.{REGION}.amazonaws.com"
 CREDENTIALS_URL = "https://data.gesdisc.earthdata.nasa.gov/s3credentials"
 
-# Where each product lies. IMERG's runs are three collections among GPM's many others.
-FOLDERS = {"rain": "GPM_L3", "infrared": "MERGED_IR"}
+# IMERG's runs are three collections among GPM's many others.
 COLLECTIONS = re.compile(r"(GPM_3IMERGHH[EL]?|GPM_MERGIR)\.\d+")
 
 

@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 from polro.dates import parse_day
+from polro.store.entry import Entry
 
 FORMAT = "polro-store.json"
 PATTERNS = "patterns"
@@ -47,7 +48,7 @@ def validation_sums(day: date) -> str:
 
 
 def work(day: date, name: str) -> str:
-    """What one stage hands to the next: events, rain, infrared or ionosphere."""
+    """What one stage hands to the next: occultations, rain, infrared or ionosphere."""
     return f"work/{day:%Y/%j}/{name}.arrow"
 
 
@@ -83,6 +84,10 @@ def manifest(stage: str, day: date | None) -> str:
 def day_of(key: str) -> date | None:
     """The day of a manifest, sums, catalogue or daily product."""
     return parse_day(match[1]) if (match := _DAY.search(key)) else None
+
+
+def dated(entries: list[Entry]) -> dict[date, Entry]:
+    return {day: entry for entry in entries if (day := day_of(entry.key))}
 
 
 def pattern(pattern_id: str) -> str:

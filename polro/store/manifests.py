@@ -92,6 +92,10 @@ class StageWriter:
         self._manifest = Manifest(json.loads(json.dumps(uses)))
         self._outputs: dict[str, dict[str, Any]] = {}
 
+    @property
+    def uses(self) -> Uses:
+        return self._manifest.uses
+
     def _save(self, manifest: Manifest) -> None:
         content = asdict(manifest) | {"fingerprint": digest_of(manifest.uses)}
         self.store.write(self._key, json.dumps(content, sort_keys=True).encode())

@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize
 
 from polro.arrays import FloatArray
 from polro.constants import L1_HZ, wavelength_mm
-from polro.formats.csv_table import csv_bytes
 from polro.physics import jones
+from polro.products.csv_table import csv_bytes
 from polro.report import style
 
 PHASES_MM = np.array([0.1, *range(1, 16)], dtype=float)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polro.arrays import BoolArray, FloatArray, IntArray
+from polro.validation.classes import LIMITS_MM_H
 from polro.validation.sums import ValidationSums
 
-LIMITS_MM_H = (0.1, 1.0, 5.0)
 PROBABILITY_EDGES = (0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0)
 SCALE_MM = 0.5
 _PRIOR_DEVIATION = np.array([10.0, 5.0])  # of a and b: wide, but they stay finite if the phase parts the classes
@@ -23,7 +23,7 @@ _NEWTON_STEPS = 50
 
 @dataclass(frozen=True)
 class Cases:
-    """Events with known rain and a sound profile."""
+    """Occultations with known rain and a sound profile."""
 
     day: IntArray
     mean_mm: FloatArray
@@ -36,7 +36,7 @@ class Cases:
 
     @property
     def above(self) -> BoolArray:
-        """Shape (limits, events)."""
+        """Shape (limits, occultations)."""
         return self.rain_mm_h > np.array(LIMITS_MM_H)[:, None]
 
     def learnable(self, fewest: int) -> BoolArray:
@@ -79,9 +79,9 @@ def fit_curves(cases: Cases, fewest: int) -> FloatArray:
 
 
 def held_out_forecasts(cases: Cases, fewest: int) -> tuple[FloatArray, FloatArray]:
-    """Each event's probability from a fit that has not seen its day, and the plain frequency on that fit's days.
+    """Each occultation's probability from a fit that has not seen its day, and the plain frequency on that fit's days.
 
-    Both have the shape (limits, events). Days take turns in five folds.
+    Both have the shape (limits, occultations). Days take turns in five folds.
     """
     fold = np.unique(cases.day, return_inverse=True)[1] % _FOLDS
     forecast, frequency = np.full((2, *cases.above.shape), np.nan)
@@ -99,8 +99,8 @@ class Reliability:
 
     count: IntArray
     forecast: FloatArray  # the mean probability in the bin
-    observed: FloatArray  # the share of its events that had such rain
-    above: IntArray  # events with such rain
+    observed: FloatArray  # the share of its occultations that had such rain
+    above: IntArray  # occultations with such rain
     brier: FloatArray  # the mean squared error of the probability
     skill: FloatArray  # 1 is perfect, and 0 no better than the plain frequency
 
@@ -111,7 +111,7 @@ def _mean(values: np.ndarray, member: BoolArray) -> FloatArray:
 
 
 def reliability(sums: ValidationSums, fewest: int) -> Reliability:
-    """Real and simulated events are learned from apart, as in the products, and scored together."""
+    """Real and simulated occultations are learned from apart, as in the products, and scored together."""
     kinds = [Cases.of(sums, simulated) for simulated in (False, True)]
     forecast, frequency = np.concatenate([held_out_forecasts(cases, fewest) for cases in kinds], axis=-1)
     above, scored = np.concatenate([cases.above for cases in kinds], axis=-1), np.isfinite(forecast)

@@ -1,4 +1,4 @@
-"""The statistics of Padullés et al. 2020, section 6. A figure without the events to support it is NaN."""
+"""The statistics of Padullés et al. 2020, section 6. A figure without the occultations to support it is NaN."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
-from polro.products.flags import Retrieval
+from polro.flags import RetrievalQuality
 from polro.validation.sums import ValidationSums
 
 DPHI_LIMITS_MM = (0.5, 1.0, 1.5, 2.0)  # the columns and rows of Table 1
@@ -29,14 +29,14 @@ class Moments:
 
     @classmethod
     def of_groups(cls, member: BoolArray, values: FloatArray) -> "Moments":
-        """`member` has the shape (groups, events)."""
+        """`member` has the shape (groups, occultations)."""
         weight, known = member.astype(float), np.nan_to_num(values)
         return cls.of_sums((weight @ np.isfinite(values)).astype(int), weight @ known, weight @ known**2)
 
 
 @dataclass(frozen=True)
 class Exceedance:
-    """Half of Table 1: for each class of events, the percentage above each limit."""
+    """Half of Table 1: for each class of occultations, the percentage above each limit."""
 
     classes: Sequence[str]
     limits: Sequence[float]
@@ -63,7 +63,7 @@ def wave_by_height(sums: ValidationSums) -> Moments:
 
 def retrieval_counts(sums: ValidationSums) -> dict[str, int]:
     """The occultations that have each retrieval flag, after those that have `none`. One may have several."""
-    raised = {str(flag.name).lower(): sums.retrieval_flag & flag.value != 0 for flag in Retrieval}
+    raised = {str(flag.name).lower(): sums.retrieval_flag & flag.value != 0 for flag in RetrievalQuality}
     return {name: int(has.sum()) for name, has in ({"none": sums.retrieval_flag == 0} | raised).items()}
 
 

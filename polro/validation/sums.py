@@ -9,7 +9,7 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
 from polro.calibration.profile import HEIGHTS_KM, layer_mean_mm
-from polro.products.flags import LevelQuality, Retrieval
+from polro.flags import LevelQuality, RetrievalQuality
 from polro.validation.classes import RainClasses
 
 TRANSMITTER_HEIGHT_KM = 3.0  # Padullés et al. 2020, figure 13
@@ -25,7 +25,7 @@ def _absent() -> np.ndarray:
 
 @dataclass(frozen=True)
 class ValidationSums:
-    """Sums by class and height, then a few values for each event."""
+    """Sums by class and height, then a few values for each occultation."""
 
     classes: tuple[str, ...]
     count: IntArray
@@ -38,7 +38,7 @@ class ValidationSums:
     simulated: BoolArray
     rain_mm_h: FloatArray
     tb_k: FloatArray
-    member: BoolArray  # (events, classes)
+    member: BoolArray  # (occultations, classes)
     layer_mean_mm: FloatArray
     dphi_3km_mm: FloatArray
     day: IntArray  # as an ordinal
@@ -50,7 +50,7 @@ class ValidationSums:
     departure_total_mm: FloatArray
     departure_squares_mm2: FloatArray
 
-    # dphi_wave by class and height, and each event's flag. Days from before wave optics have none of these.
+    # dphi_wave by class and height, and each occultation's flag. Days from before wave optics have none of these.
     wave_count: IntArray = field(default_factory=_absent)
     wave_total_mm: FloatArray = field(default_factory=_absent)
     wave_squares_mm2: FloatArray = field(default_factory=_absent)
@@ -60,7 +60,7 @@ class ValidationSums:
         if not self.wave_count.size:
             for name, like in zip(_OF_WAVE, (self.count, self.total_mm, self.squares_mm2), strict=True):
                 object.__setattr__(self, name, np.zeros_like(like))
-            object.__setattr__(self, "retrieval_flag", np.full(len(self.svn), Retrieval.NO_WAVE_OPTICS.value))
+            object.__setattr__(self, "retrieval_flag", np.full(len(self.svn), RetrievalQuality.NO_WAVE_OPTICS.value))
 
     @property
     def rain_free(self) -> BoolArray:
@@ -82,7 +82,7 @@ def _wave_sums(member: BoolArray, columns: dict[str, np.ndarray]) -> dict:
 def validation_sums(
     day: date, columns: dict[str, np.ndarray], sound: BoolArray, classes: RainClasses
 ) -> ValidationSums:
-    """From a day's product variables. Rain-free events count with the pattern that has not seen them."""
+    """From a day's product variables. Rain-free occultations count with the pattern that has not seen them."""
     rain, tb = columns["rain_mean_6km"].astype(float), columns["tb_min_6km"].astype(float)
     member = classes.members(rain, tb)
     dphi = np.where(member[0, :, None], columns["dphi_held_out"], columns["dphi"]).astype(float)

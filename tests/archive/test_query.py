@@ -20,7 +20,7 @@ from typer.testing import CliRunner
 from polro.archive.criteria import COLUMNS, criteria_from
 from polro.archive.query import open_archive
 from polro.errors import PolroError, UsageError
-from polro.products.flags import Quality, Retrieval
+from polro.flags import Quality, RetrievalQuality
 from polro.store import keys
 from polro.store.location import Location
 from polro_cli.search import search
@@ -189,8 +189,8 @@ def test_a_wrong_criterion_is_refused_by_cause(criteria, cause):
 
 
 def test_a_name_is_looked_for_in_its_own_flag_variable():
-    assert not Quality.__members__.keys() & Retrieval.__members__.keys()
-    bit = Retrieval.SINGLE_FREQUENCY.value
+    assert not Quality.__members__.keys() & RetrievalQuality.__members__.keys()
+    bit = RetrievalQuality.SINGLE_FREQUENCY.value
     table = dict.fromkeys(COLUMNS, np.zeros(4, int))
     table |= {"quality_flag": np.array([0, bit, 0, bit]), "retrieval_flag": np.array([0, 0, bit, bit])}
     names = ["single_frequency", Quality(bit).name]

@@ -8,7 +8,7 @@ import pytest
 from polro.calibration.fitting import fit_pattern, held_out_scatter_mm
 from polro.calibration.profile import HEIGHTS_KM, calibrate
 from polro.calibration.quality import check_refractivity
-from polro.calibration.sums import add_sums, event_sums, fold_of
+from polro.calibration.sums import add_sums, fold_of, occultation_sums
 from polro.calibration.track import Smoother, Track
 from polro.errors import Rejection
 from polro.observations import Atmosphere
@@ -38,7 +38,7 @@ def track(seed, azimuth=None, rain_mm=0.0, noise=1.0, gain=1.0):
 
 
 def sums_of(tracks):
-    return add_sums([event_sums(f"event {number}", one, 1.0) for number, one in enumerate(tracks)])
+    return add_sums([occultation_sums(f"event {number}", one, 1.0) for number, one in enumerate(tracks)])
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polro.calibration.extent import lowest_trusted_km, signal_top_km
 from polro.calibration.profile import HEIGHTS_KM
+from polro.calibration.quality import lowest_trusted_km, signal_top_km
 from polro.calibration.separation import (
     Estimate,
     leakage_deviation_mm,

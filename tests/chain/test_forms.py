@@ -8,11 +8,9 @@ import shapely
 import xarray as xr
 
 from polro.colocation.point_values import window_around
-from polro.formats.imerg import open_imerg
-from polro.formats.mergir import open_mergir
-from tests.formats.granule_forms import CPC_FORMS, IMERG_FORMS, JOINED_IMERG_FORMS, MERGIR_FORMS, Scene
-from tests.formats.occultation_forms import FORMS, NAME_FORMS, daily_archive
-from tests.support import catalogue, profiles
+from tests.inputs.granule_forms import CPC_FORMS, IMERG_FORMS, JOINED_IMERG_FORMS, MERGIR_FORMS, Scene
+from tests.inputs.occultation_forms import FORMS, NAME_FORMS, daily_archive
+from tests.support import catalogue, open_imerg, open_mergir, profiles
 
 
 def put(path, data):

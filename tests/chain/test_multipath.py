@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
+from polro.simulation.source import simulate_source
 from tests.support import flagged, polro, profiles, rms
 
 
@@ -17,7 +17,7 @@ def case(request, run, tmp_path_factory):
     store = tmp_path_factory.mktemp("store")
     if request.param == "own":
         source, day = tmp_path_factory.mktemp("source"), date(2020, 3, 9)
-        simulate_archive(Scenario(seed=41, events_per_day=160, traits=("all", "no_heights")), [day], str(source))
+        simulate_source(Scenario(seed=41, events_per_day=160, traits=("all", "no_heights")), [day], str(source))
         run(source, store, [day])
         truth = [source / f"truth/20200309_{name}.csv" for name in ("dphi", "refractivity")]
     else:
@@ -44,7 +44,7 @@ def test_all_are_published(case):
 
 @pytest.fixture
 def scored(case, request):
-    """One simulated day has too few rain-free events to cover every azimuth. The sample is scored whole."""
+    """One simulated day has too few rain-free occultations to cover every azimuth. The sample is scored whole."""
     data, phase, _ = case
     if request.node.callspec.params["case"] == "own":
         data = data.isel(occultation_id=~flagged(data, "no_pattern"))
@@ -65,7 +65,7 @@ def test_its_uncertainty_is_honest(scored, request):
     data, phase = scored
     error = np.subtract(*beside_truth(data.dphi_wave, phase, 1, 10))
     within = np.abs(error) <= beside_truth(data.dphi_wave_uncertainty, phase, 1, 10)[0]
-    # The pattern's held-out events have less to learn from than the full fit, which tells where they are few.
+    # The pattern's held-out occultations have less to learn from than the full fit, which tells where they are few.
     most = 0.85 if request.node.callspec.params["case"] == "own" else 0.8
     assert 0.6 <= within[np.isfinite(error)].mean() <= most
 

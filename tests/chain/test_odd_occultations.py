@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 from scipy.spatial.transform import Rotation
 
-from tests.formats.occultation_files import START, File, circular_orbit, clean
-from tests.formats.occultation_forms import NEAR_FORMS, TRANSITIONS
+from tests.inputs.occultation_files import START, File, circular_orbit, clean
+from tests.inputs.occultation_forms import NEAR_FORMS, TRANSITIONS
 from tests.support import catalogue, flagged, polro, profiles
 
 DAY = START.date()
@@ -177,7 +177,7 @@ def test_each_refusal_has_its_reason(folder):
 
 
 def test_a_file_that_hangs_the_reader_is_rejected_and_the_run_goes_on(run, tmp_path, monkeypatch):
-    from polro_tasks import ingest
+    from polro.stages import ingest
     from tests.worker_jobs import ingest_or_misbehave
 
     (tmp_path / "paz").mkdir()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from polro.colocation.rain_column import column_top_km, equivalent_rain
+from polro.colocation.forward import column_top_km, equivalent_rain
 from polro.constants import L1_HZ
 
 PATH_KM = np.array([400.0, 350, 300, 250, 200, 100, 0, 0])

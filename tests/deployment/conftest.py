@@ -4,10 +4,10 @@ from datetime import date
 
 import pytest
 
-from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
+from polro.simulation.source import simulate_source
 from polro.store.location import Location
-from tests.support import assert_same_values, copy_objects
+from tests.support import assert_same_values, copy_objects, without_report
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +18,7 @@ def few_days():
 @pytest.fixture(scope="session")
 def few(few_days, tmp_path_factory):
     folder = tmp_path_factory.mktemp("few")
-    simulate_archive(Scenario(events_per_day=3), few_days, str(folder))
+    simulate_source(Scenario(events_per_day=3), few_days, str(folder))
     return folder
 
 
@@ -35,7 +35,7 @@ def quick_run(run):
 
     def run_flow(*arguments, **settings):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("polro_flows.chain.update_report", lambda *_: None)
+            without_report(patch)
             return run(*arguments, **settings)
 
     return run_flow

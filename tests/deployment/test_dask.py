@@ -14,14 +14,14 @@ import pytest
 from prefect import flow
 
 from polro.errors import PolroError
-from polro.planning.places import store_of
+from polro.sources.places import store_of
 from polro.store.claims import Claim, holders
 from polro.store.location import Location
 from polro_deployments.s3_server import free_ports
 from polro_flows import cluster
 from polro_flows.chain import job_for
 from polro_flows.fan_out import for_each_day
-from polro_tasks.day import prepare_day
+from polro_tasks.chain import prepare_day
 from tests.s3_proxy import S3Proxy
 from tests.support import SCRIPTS
 

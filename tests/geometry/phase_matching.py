@@ -8,14 +8,14 @@ from polro.geometry.plane import Plane, straight_line_height_km
 OVERSAMPLING = 16
 
 
-def plane_of(occultation):
-    receiver, transmitter = occultation.receiver.position_km, occultation.transmitter.position_km
+def plane_of(recording):
+    receiver, transmitter = recording.receiver.position_km, recording.transmitter.position_km
     return Plane.about(receiver, transmitter, np.argmin(np.abs(straight_line_height_km(receiver, transmitter) + 12)))
 
 
-def phase_matching(occultation, signals, impact_heights_km):
+def phase_matching(recording, signals, impact_heights_km):
     """For (SNR, excess phase in m) pairs: the fields, and the bending that the first one's phase gives."""
-    plane, time, k = plane_of(occultation), occultation.time_s, 2e3 * np.pi * occultation.l1.frequency_hz / 299_792_458
+    plane, time, k = plane_of(recording), recording.time_s, 2e3 * np.pi * recording.l1.frequency_hz / 299_792_458
     fine = time[0] + (time[1] - time[0]) * np.arange(OVERSAMPLING * len(time)) / OVERSAMPLING
 
     def smooth(values, degree=8):

@@ -7,13 +7,12 @@ from scipy.integrate import solve_ivp
 from scipy.special import k0e
 
 from polro.errors import Rejection
-from polro.formats.atmprf import read_atmprf, read_bending
-from polro.formats.polphs import read_polphs
-from polro.geometry.abel import abel_inversion
-from polro.geometry.footprint import footprint
 from polro.geometry.frames import turn_about_z, wrap_longitude_deg
-from polro.geometry.medium import Medium, refractivity_at
-from polro.geometry.sounding import sound
+from polro.geometry.medium import Medium, abel_inversion, refractivity_at
+from polro.geometry.ray_geometry import locate_rays
+from polro.geometry.rays import footprint
+from polro.inputs.occultations.atmprf import read_atmprf, read_bending
+from polro.inputs.occultations.polphs import read_polphs
 from polro.observations import Atmosphere, Orbit
 
 RADIUS_KM = 6370.0
@@ -82,28 +81,30 @@ def everything(occultation):
 
 def test_heights_and_refractivity_come_from_the_phase_alone(samples):
     for occultation, profile in samples:
-        sounding = sound(replace(occultation, height_km=None), everything(occultation), None)
-        assert sounding.heights_derived
-        miss_km = np.abs(sounding.fan.height_km - occultation.height_km)
+        geometry = locate_rays(replace(occultation, height_km=None), everything(occultation), None)
+        assert geometry.heights_derived
+        miss_km = np.abs(geometry.fan.height_km - occultation.height_km)
         assert np.quantile(miss_km, 0.95) < 0.05
         assert miss_km.max() < 0.1  # this sample's amplitude fades with no trace in its phase, as no wave's can
         levels = np.arange(2.0, 30.0)
-        np.testing.assert_allclose(refractivity_at(sounding.atmosphere, levels), refractivity_at(profile, levels), 0.01)
+        np.testing.assert_allclose(refractivity_at(geometry.atmosphere, levels), refractivity_at(profile, levels), 0.01)
 
 
 def test_heights_come_from_a_profile_where_there_is_no_phase(samples):
     occultation, profile = samples[0]
     bare = replace(occultation, height_km=None, l1=replace(occultation.l1, excess_phase_m=None))
-    sounding = sound(bare, everything(bare), profile)
-    np.testing.assert_allclose(sounding.fan.height_km, occultation.height_km[sounding.samples], atol=0.05)
+    geometry = locate_rays(bare, everything(bare), profile)
+    np.testing.assert_allclose(geometry.fan.height_km, occultation.height_km[geometry.samples], atol=0.05)
     with pytest.raises(Rejection, match="no heights"):
-        sound(bare, everything(bare), None)
+        locate_rays(bare, everything(bare), None)
 
 
 def test_heights_that_turn_back_are_ordered(samples):
     occultation, profile = samples[0]
     wobble = 0.3 * np.sin(5 * occultation.time_s) * (occultation.height_km < 5)
-    height = sound(replace(occultation, height_km=occultation.height_km + wobble), everything(occultation), profile)
+    height = locate_rays(
+        replace(occultation, height_km=occultation.height_km + wobble), everything(occultation), profile
+    )
     assert np.all(np.diff(height.fan.height_km) < 0)
     assert np.abs(height.fan.height_km - occultation.height_km).max() < 0.3
 
@@ -111,12 +112,12 @@ def test_heights_that_turn_back_are_ordered(samples):
 def test_heights_that_contradict_the_orbits_are_refused(samples):
     occultation, profile = samples[0]
     with pytest.raises(Rejection, match="from those of the orbits"):
-        sound(replace(occultation, height_km=occultation.height_km + 20), everything(occultation), profile)
+        locate_rays(replace(occultation, height_km=occultation.height_km + 20), everything(occultation), profile)
 
 
 def test_a_footprint_holds_the_rays_and_crosses_the_date_line_whole(samples):
     for occultation, profile in samples:
-        fan = sound(occultation, everything(occultation), profile).fan
+        fan = locate_rays(occultation, everything(occultation), profile).fan
         area = footprint(fan, 6.0)
         rays = fan.trace(np.linspace(fan.height_km[-1], 5.99, 40), 6.0, 20)
         assert shapely.distance(area, shapely.points(rays.lon_deg, rays.lat_deg)).max() < 0.01
@@ -130,6 +131,6 @@ def test_a_footprint_holds_the_rays_and_crosses_the_date_line_whole(samples):
             for orbit in (occultation.receiver, occultation.transmitter)
         ]
         moved = replace(occultation, receiver=turned[0], transmitter=turned[1])
-        across = footprint(sound(moved, everything(moved), profile).fan, 6.0)
+        across = footprint(locate_rays(moved, everything(moved), profile).fan, 6.0)
         assert across.area == pytest.approx(area.area, rel=1e-6)
         assert wrap_longitude_deg(across.centroid.x - 180) == pytest.approx(0, abs=1e-6)

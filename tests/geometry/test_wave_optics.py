@@ -13,22 +13,22 @@ from hypothesis import strategies as st
 
 from polro.calibration.profile import HEIGHTS_KM, calibrate
 from polro.calibration.wave_phase import wave_phase
-from polro.formats.atmprf import read_atmprf
-from polro.formats.polphs import read_polphs
+from polro.flags import RetrievalQuality
 from polro.geometry.bending import bending_of
 from polro.geometry.climatology import Climatology
 from polro.geometry.half_cycles import _cheapest, _viterbi, signs
 from polro.geometry.medium import refractivity_at
 from polro.geometry.series import Window
 from polro.geometry.wavefield import Motion, Wavefield
-from polro.processing.ingest import Companions, make_event
-from polro.processing.waves import wave_row
-from polro.products.flags import Retrieval
+from polro.inputs.occultations.atmprf import read_atmprf
+from polro.inputs.occultations.polphs import read_polphs
+from polro.products.waves import wave_row
 from polro.settings import Settings
-from polro.simulation.events import simulate_events
 from polro.simulation.occultation_files import polphs_file
+from polro.simulation.occultations import simulate_occultations
 from polro.simulation.scenario import Scenario
 from polro.simulation.truth import truth_of
+from polro.stages.ingest import Companions, make_occultation
 from tests.geometry.phase_matching import phase_matching, plane_of
 from tests.support import rms
 
@@ -40,25 +40,25 @@ REAL = ("multipath", "ionosphere", "sporadic_e", "noise_tail", "l2_loss", "eccen
 @cache
 def simulated(*traits, count=3):
     scenario = Scenario(seed=23, events_per_day=count, traits=(*traits, "no_heights"))
-    events = islice(simulate_events(scenario, date(2021, 9, 2)), count)
-    return [(read_polphs(*polphs_file(event, True)[::-1]), truth_of(event)) for event in events]
+    occultations = islice(simulate_occultations(scenario, date(2021, 9, 2)), count)
+    return [(read_polphs(*polphs_file(occultation, True)[::-1]), truth_of(occultation)) for occultation in occultations]
 
 
-def processed(occultation):
+def processed(recording):
     with np.errstate(all="ignore"):
-        event, series, waves = make_event(occultation, "file", Companions(), SETTINGS)
+        occultation, series, waves = make_occultation(recording, "file", Companions(), SETTINGS)
     track = series.track()
     result = calibrate(track, None, SETTINGS.calibration)
-    row = wave_row(waves, event.frequencies_hz[0], track, result, result.trend_mm)
-    return event, track, row | {"dphi": result.dphi_mm, "waves": waves}
+    row = wave_row(waves, occultation.frequencies_hz[0], track, result, result.trend_mm)
+    return occultation, track, row | {"dphi": result.dphi_mm, "waves": waves}
 
 
 def doubts(row):
-    return Retrieval(row["retrieval_flag"]) & ~Retrieval.NO_GEOID
+    return RetrievalQuality(row["retrieval_flag"]) & ~RetrievalQuality.NO_GEOID
 
 
-def with_l1(occultation, **changes):
-    return replace(occultation, l1=replace(occultation.l1, **changes))
+def with_l1(recording, **changes):
+    return replace(recording, l1=replace(recording.l1, **changes))
 
 
 def v_phase_m(band):
@@ -67,17 +67,17 @@ def v_phase_m(band):
 
 @pytest.mark.parametrize("direction", [(), ("rising",)])
 def test_the_transform_agrees_with_phase_matching(direction):
-    occultation, _ = simulated("multipath", "eccentric", *direction)[0]
-    time, band, order = occultation.time_s, occultation.l1, slice(None, None, -1 if direction else 1)
+    recording, _ = simulated("multipath", "eccentric", *direction)[0]
+    time, band, order = recording.time_s, recording.l1, slice(None, None, -1 if direction else 1)
     # Half-cycle slips in closed loop are no part of this comparison.
     v, step = v_phase_m(band), np.diff(v_phase_m(band), 2)
     slips = np.round((np.diff(v) - Window(time[1:], 1.0).line(np.diff(v))) / (CYCLE_M / 2))
-    closed = (time[1:] > occultation.transition_s - 1) if direction else (time[1:] < occultation.transition_s + 1)
+    closed = (time[1:] > recording.transition_s - 1) if direction else (time[1:] < recording.transition_s + 1)
     assert np.median(np.abs(step)) < 0.01
     v = v - np.append(0, np.cumsum(slips * closed)) * CYCLE_M / 2
     extra_m = 0.02 * np.sin(time)  # stands for H against V
     since = np.abs(time[order] - time[order][0])
-    plane = plane_of(occultation).at(np.arange(len(time), dtype=float)[order])
+    plane = plane_of(recording).at(np.arange(len(time), dtype=float)[order])
     field = Wavefield.of(Motion(plane, since), band.frequency_hz, since, v[order], band.snr_v[order], since >= 0)
     transform, bending = field.transform(), bending_of(field)
     added = 2 * np.pi * extra_m[order][: len(field.time_s)] / CYCLE_M
@@ -85,7 +85,7 @@ def test_the_transform_agrees_with_phase_matching(direction):
     for middle_km in bending.height_km[0] + np.array([0.6, 1.5, 3.0, 9.0]):
         near = np.abs(transform.impact_km - middle_km) < 0.1
         signals = [(band.snr_v, v), (band.snr_v, v + extra_m)]
-        theirs, moment = phase_matching(occultation, signals, transform.impact_km[near])
+        theirs, moment = phase_matching(recording, signals, transform.impact_km[near])
         difference = np.vdot(ours[0, near], ours[1, near]) / np.vdot(theirs[0], theirs[1])
         assert abs(np.angle(difference)) * 1e3 * CYCLE_M / (2 * np.pi) < 0.1
         retrieved = np.interp(transform.impact_km[near], bending.height_km, bending.bending_rad).mean()
@@ -102,14 +102,14 @@ def test_the_transform_agrees_with_phase_matching(direction):
 )
 def test_each_trait_of_a_real_signal_leaves_refractivity_heights_and_slips_right(traits):
     errors = []
-    for occultation, truth in simulated(*traits):
-        event, track, row = processed(occultation)
+    for recording, truth in simulated(*traits):
+        occultation, track, row = processed(recording)
         errors.append(row["refractivity"] / truth.refractivity - 1)
         assert np.isfinite(errors[-1][LOW | HIGH]).mean() > 0.97
-        assert not event.phase_jump
+        assert not occultation.phase_jump
         assert row["lowest_wave_height"] == pytest.approx(truth.lowest_height, abs=0.15)
-        assert event.lowest_height_km > truth.lowest_height - 0.2
-        assert not doubts(row) & (Retrieval.SINGLE_FREQUENCY | Retrieval.FAR_FROM_CLIMATOLOGY)
+        assert occultation.lowest_height_km > truth.lowest_height - 0.2
+        assert not doubts(row) & (RetrievalQuality.SINGLE_FREQUENCY | RetrievalQuality.FAR_FROM_CLIMATOLOGY)
         assert np.nanmax(np.abs(row["impact_height"] - truth.impact_height)[HIGH]) < 0.005
         assert rms((row["bending_angle"] / truth.bending_angle - 1)[HIGH]) < 0.015
         fall = -np.diff(track.height_km)[np.diff(track.elapsed_s) < 0.03]
@@ -118,65 +118,66 @@ def test_each_trait_of_a_real_signal_leaves_refractivity_heights_and_slips_right
     assert rms(np.array(errors)[:, HIGH]) < 0.001
 
 
-def _two_quadrants(occultation):
+def _two_quadrants(recording):
     """The phase as a receiver connects it without the navigation message: by the nearest half cycle."""
-    step = np.diff(v_phase_m(occultation.l1))
-    model = Window(occultation.time_s[1:], 3.0).line(step)
+    step = np.diff(v_phase_m(recording.l1))
+    model = Window(recording.time_s[1:], 3.0).line(step)
     v = np.append(0, np.cumsum(model + (step - model + CYCLE_M / 4) % (CYCLE_M / 2) - CYCLE_M / 4))
-    return with_l1(occultation, excess_phase_m=v + 1e-3 * occultation.l1.dphi_mm)
+    return with_l1(recording, excess_phase_m=v + 1e-3 * recording.l1.dphi_mm)
 
 
-def _one_signal_in_both_ports(occultation):
-    band = occultation.l1
-    return with_l1(occultation, excess_phase_m=v_phase_m(band), dphi_mm=0 * band.dphi_mm + 5, snr_h=band.snr_v)
+def _one_signal_in_both_ports(recording):
+    band = recording.l1
+    return with_l1(recording, excess_phase_m=v_phase_m(band), dphi_mm=0 * band.dphi_mm + 5, snr_h=band.snr_v)
 
 
-def _count_started_again(occultation):
-    return with_l1(occultation, excess_phase_m=occultation.l1.excess_phase_m + 12.345 * (occultation.time_s > 28))
+def _count_started_again(recording):
+    return with_l1(recording, excess_phase_m=recording.l1.excess_phase_m + 12.345 * (recording.time_s > 28))
 
 
-def _noise_for_lost_l2(occultation):
-    first, second, random = occultation.l1, occultation.l2, np.random.default_rng(0)
+def _noise_for_lost_l2(recording):
+    first, second, random = recording.l1, recording.l2, np.random.default_rng(0)
     lost = np.isnan(second.dphi_mm)
     wander = np.cumsum(lost * random.normal(0.003, 0.03, len(lost)))
     phase = first.excess_phase_m + wander + (second.excess_phase_m - first.excess_phase_m)[~lost][-1]
     filled = {"excess_phase_m": phase, "dphi_mm": 3.0, "snr_h": 11.0, "snr_v": random.rayleigh(9, len(lost))}
     return replace(
-        occultation, l2=replace(second, **{k: np.where(lost, v, getattr(second, k)) for k, v in filled.items()})
+        recording, l2=replace(second, **{k: np.where(lost, v, getattr(second, k)) for k, v in filled.items()})
     )
 
 
-def _dropped_samples(occultation):
-    lost = np.random.default_rng(0).random(len(occultation.time_s)) < 0.03
-    return with_l1(occultation, dphi_mm=np.where(lost, np.nan, occultation.l1.dphi_mm))
+def _dropped_samples(recording):
+    lost = np.random.default_rng(0).random(len(recording.time_s)) < 0.03
+    return with_l1(recording, dphi_mm=np.where(lost, np.nan, recording.l1.dphi_mm))
 
 
 @pytest.mark.parametrize(
     "change", [_two_quadrants, _one_signal_in_both_ports, _count_started_again, _noise_for_lost_l2, _dropped_samples]
 )
 def test_what_receivers_do_to_a_record_changes_nothing(change):
-    for occultation, truth in simulated(*REAL):
-        event, _, row = processed(change(occultation))
+    for recording, truth in simulated(*REAL):
+        occultation, _, row = processed(change(recording))
         assert rms((row["refractivity"] / truth.refractivity - 1)[LOW | HIGH]) < 0.002
-        assert min(event.lowest_height_km, row["lowest_wave_height"]) > truth.lowest_height - 0.2
+        assert min(occultation.lowest_height_km, row["lowest_wave_height"]) > truth.lowest_height - 0.2
 
 
 def test_a_clean_signal_raises_no_doubt():
-    assert not any(doubts(processed(occultation)[2]) for occultation, _ in simulated(*REAL))
+    assert not any(doubts(processed(recording)[2]) for recording, _ in simulated(*REAL))
 
 
 def test_without_l2_a_flag_says_so_and_most_of_the_ionosphere_still_goes():
-    for occultation, truth in simulated("ionosphere"):
-        row = processed(replace(occultation, l2=None))[2]
-        assert doubts(row) == Retrieval.SINGLE_FREQUENCY
+    for recording, truth in simulated("ionosphere"):
+        row = processed(replace(recording, l2=None))[2]
+        assert doubts(row) == RetrievalQuality.SINGLE_FREQUENCY
         assert rms((row["refractivity"] / truth.refractivity - 1)[LOW]) < 0.004
 
 
 @pytest.mark.parametrize(
-    ("trait", "flag"), [("duct", Retrieval.SUPER_REFRACTION), ("signal_gap", Retrieval.SIGNAL_GAP_IN_RETRIEVAL)]
+    ("trait", "flag"),
+    [("duct", RetrievalQuality.SUPER_REFRACTION), ("signal_gap", RetrievalQuality.SIGNAL_GAP_IN_RETRIEVAL)],
 )
 def test_every_level_that_a_duct_or_a_gap_spoils_is_flagged(trait, flag):
-    rows = [(processed(occultation)[2], truth) for occultation, truth in simulated(trait)]
+    rows = [(processed(recording)[2], truth) for recording, truth in simulated(trait)]
     assert sum(flag in doubts(row) for row, _ in rows) >= 2  # a duct that hides its rays may pass for a gap
     for row, truth in rows:
         trusted = row["waves"].untrusted_below_km < HEIGHTS_KM
@@ -185,8 +186,8 @@ def test_every_level_that_a_duct_or_a_gap_spoils_is_flagged(trait, flag):
 
 
 def test_a_gap_gives_no_levels():
-    for occultation, _ in simulated("signal_gap"):
-        row = processed(occultation)[2]
+    for recording, _ in simulated("signal_gap"):
+        row = processed(recording)[2]
         missing = np.isnan(row["dphi_wave"][LOW])
         assert 5 < missing.sum() < 45
         assert (np.isnan(row["refractivity"][LOW]) == missing).all()
@@ -195,37 +196,37 @@ def test_a_gap_gives_no_levels():
 def test_air_that_is_far_from_the_climatology_is_flagged(monkeypatch):
     typical = Climatology.refractivity
     monkeypatch.setattr(Climatology, "refractivity", lambda self, height_km: 0.7 * typical(self, height_km))
-    assert Retrieval.FAR_FROM_CLIMATOLOGY in doubts(processed(simulated(*REAL)[0][0])[2])
+    assert RetrievalQuality.FAR_FROM_CLIMATOLOGY in doubts(processed(simulated(*REAL)[0][0])[2])
 
 
 def test_a_file_without_both_ports_keeps_dphi_alone():
-    event, _, row = processed(with_l1(simulated(*REAL)[0][0], both_ports=False))
-    assert row["retrieval_flag"] == Retrieval.NO_WAVE_OPTICS
-    assert not event.has_waves
+    occultation, _, row = processed(with_l1(simulated(*REAL)[0][0], both_ports=False))
+    assert row["retrieval_flag"] == RetrievalQuality.NO_WAVE_OPTICS
+    assert not occultation.has_waves
     assert np.isfinite(row["dphi"][LOW]).all()
     assert all(np.isnan(row[name]).all() for name in ("dphi_wave", "refractivity", "bending_angle", "tangent_lat"))
 
 
 def test_a_correction_in_time_comes_out_before_the_transform():
-    occultation, _ = simulated(*REAL)[0]
-    added_mm = 30 * np.sin(occultation.time_s / 3) * (occultation.time_s > 9 * np.pi)
+    recording, _ = simulated(*REAL)[0]
+    added_mm = 30 * np.sin(recording.time_s / 3) * (recording.time_s > 9 * np.pi)
     changed = with_l1(
-        occultation,
-        dphi_mm=occultation.l1.dphi_mm + added_mm,
-        excess_phase_m=occultation.l1.excess_phase_m + 1e-3 * added_mm,
+        recording,
+        dphi_mm=recording.l1.dphi_mm + added_mm,
+        excess_phase_m=recording.l1.excess_phase_m + 1e-3 * added_mm,
     )
     profiles = [
-        wave_phase(processed(one)[2]["waves"], 1575.42e6, occultation.time_s - occultation.time_s[0], [taken]).dphi_mm
-        for one, taken in ((occultation, 0 * added_mm), (changed, added_mm))
+        wave_phase(processed(one)[2]["waves"], 1575.42e6, recording.time_s - recording.time_s[0], [taken]).dphi_mm
+        for one, taken in ((recording, 0 * added_mm), (changed, added_mm))
     ]
     assert np.abs(profiles[1] - profiles[0])[0, LOW].max() < 0.1
 
 
 def test_tangent_points_and_azimuths_lie_on_the_traced_rays():
-    occultation, _ = simulated("eccentric")[0]
+    recording, _ = simulated("eccentric")[0]
     with np.errstate(all="ignore"):
-        _, series, _ = make_event(occultation, "file", Companions(), SETTINGS)
-    row, middle = processed(occultation)[2], series.ray_lat_deg.shape[1] // 2
+        _, series, _ = make_occultation(recording, "file", Companions(), SETTINGS)
+    row, middle = processed(recording)[2], series.ray_lat_deg.shape[1] // 2
     level = np.rint(10 * series.ray_height_km[2:, middle]).astype(int)
     lat, lon = (
         np.radians(degrees[2:, middle - 1 : middle + 2]) for degrees in (series.ray_lat_deg, series.ray_lon_deg)

@@ -5,29 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from polro.monitoring.day import GROUPS, day_checks
-from polro.monitoring.samples import DaySample
+from polro.monitoring.sampling import DaySample
 from polro.settings import Settings
 
 LIMITS = Settings()
 
 
-def made_up_day(seed, events=200, **changes):
+def made_up_day(seed, occultations=200, **changes):
     """A change is a value, or a function of the sound day."""
-    rng, dry, rainy = np.random.default_rng(seed), events * 7 // 20, events // 5
+    rng, dry, rainy = np.random.default_rng(seed), occultations * 7 // 20, occultations // 5
     rain = np.r_[np.random.default_rng([seed, 1]).exponential(1.0, rainy), np.zeros(dry)]
     day = DaySample(
         mean_mm=rng.normal(0, (0.35, 0.2, 0.1), (dry, 3)),
         variance_mm2=np.array([0.3, 0.1, 0.03]) * rng.lognormal(0, 0.5, (dry, 3)),
         bump_mm=rng.normal(0, 0.2, dry),
-        snr_db=rng.normal(53, 1.2, (events, 2)),
+        snr_db=rng.normal(53, 1.2, (occultations, 2)),
         source="",
         simulated=True,
-        time_unix_s=np.zeros(events),
+        time_unix_s=np.zeros(occultations),
         reasons=(),
         bad_granules=(),
-        colocatable=events * 3 // 4,
-        known=np.full(2, events * 3 // 4),
-        with_pattern=events,
+        colocatable=occultations * 3 // 4,
+        known=np.full(2, occultations * 3 // 4),
+        with_pattern=occultations,
         pattern_age_days=0.0 if dry > 5 else np.nan,
         dry=dry,
         quiet=dry * 4 // 5,

@@ -19,11 +19,11 @@ from polro.monitoring.ledgers import CHECKED, SCREENED, excluded_days, read_ledg
 from polro.monitoring.results import State, read_result, read_results, read_status, result_key
 from polro.monitoring.review import review
 from polro.monitoring.screening import screen
-from polro.planning.training import training_days
 from polro.products.pattern_file import read_pattern
 from polro.settings import Settings
-from polro.simulation.archive import write_archive
 from polro.simulation.scenario import Fault, FaultKind, Scenario
+from polro.simulation.source import write_source
+from polro.stages.pattern import training_days
 from polro.store import keys
 from polro.store.location import Location
 from polro_cli.check import accept, check
@@ -52,7 +52,7 @@ def state_of(result, name):
 def faulty_store(store, run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("fault")
     scenario = Scenario(events_per_day=70, with_l2=False, faults=(Fault(FaultKind.PORT_LOSS, THIRD),))
-    write_archive(scenario, [THIRD], folder / "source")
+    write_source(scenario, [THIRD], folder / "source")
     run(folder / "source", shutil.copytree(store, folder / "store"), days=[THIRD])
     return folder / "store"
 

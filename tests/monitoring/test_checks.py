@@ -10,8 +10,8 @@ from scipy import stats
 from polro.configuration import load_settings
 from polro.errors import UsageError
 from polro.monitoring import estimates, supply_checks
-from polro.monitoring.baseline import Baseline
 from polro.monitoring.day import day_metrics
+from polro.monitoring.judging import Baseline
 from polro.monitoring.results import DayResult, State, to_json
 from polro.monitoring.wording import WORDING
 from tests.monitoring.made_up import LIMITS, judged, made_up_day

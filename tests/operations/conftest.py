@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.operations.tiny import DAYS, SETTINGS, simulate
+from tests.support import without_report
 
 
 @pytest.fixture(scope="session")
@@ -33,4 +34,4 @@ def places(tiny_archive, undisturbed, tmp_path):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing the report takes longer than all the rest of a tiny run."""
-    monkeypatch.setattr("polro_flows.chain.update_report", lambda job: None)
+    without_report(monkeypatch)

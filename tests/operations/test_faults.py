@@ -10,13 +10,14 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from polro.planning.outcome import DaysFailed
+from polro.operations.outcome import DaysFailed
+from polro.sources.discovery import discover
 from polro.store.claims import holders
 from polro.store.location import Location
 from polro_flows.backfill import backfill
 from polro_flows.chain import job_for
 from polro_flows.daily import daily
-from polro_tasks.day import find_inputs, prepare_day
+from polro_tasks.chain import prepare_day
 from tests.operations.tiny import DAYS, EVENTS, PATIENCE_S, SETTINGS, as_flags, ask, assert_same_statistics, eventually
 from tests.s3_proxy import ALWAYS, S3Proxy
 from tests.support import SCRIPTS, assert_same_values, catalogue, copy_objects, profiles
@@ -162,7 +163,7 @@ def test_an_old_listing_does_not_withdraw_what_a_later_run_has_ingested(places, 
     late = sorted(Path(places["source"]).glob("paz/2019.152/polPhs*"))[0]
     shutil.move(late, tmp_path / "held back")
     job = job_for(places)
-    old_listing = find_inputs(job, DAYS[:1]).days[DAYS[0]]
+    old_listing = discover(job.settings, job.store, DAYS[:1]).days[DAYS[0]]
     shutil.move(tmp_path / "held back", late)
     manifest = Path(places["store"], "manifests/ingest/2019/20190601.json")
     manifest.unlink()

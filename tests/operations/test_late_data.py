@@ -10,7 +10,7 @@ import pytest
 
 from polro.configuration import load_settings
 from polro.dates import days_between
-from polro.planning.late import day_before, days_to_revisit, window
+from polro.operations.late import day_before, days_to_revisit, window
 from polro.store.location import Location
 from polro_flows.daily import daily
 from tests.operations.tiny import DAYS, EVENTS, SETTINGS, ask, simulate

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from typer.testing import CliRunner
 
-from polro.simulation.archive import simulate_archive
 from polro.simulation.scenario import Scenario
+from polro.simulation.source import simulate_source
 from polro_cli.main import app
 
 DAYS = [date(2019, 6, 1), date(2019, 6, 2)]
@@ -17,8 +17,10 @@ SETTINGS = {"pattern_min_events": 5, "pattern_knot_deg": "12,1", "workers": 1}
 PATIENCE_S = 300
 
 
-def simulate(folder, days, imerg_run="final", events=EVENTS):
-    simulate_archive(Scenario(events_per_day=events, with_l2=False, imerg_run=imerg_run), days, str(folder), workers=1)
+def simulate(folder, days, imerg_run="final", occultations=EVENTS):
+    simulate_source(
+        Scenario(events_per_day=occultations, with_l2=False, imerg_run=imerg_run), days, str(folder), workers=1
+    )
     return folder
 
 

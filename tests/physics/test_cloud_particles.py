@@ -8,7 +8,7 @@ from scipy.special import gamma
 from polro.constants import L1_HZ, wavelength_mm
 from polro.errors import UsageError
 from polro.physics.cloud_particles import ice_content_g_m3, ice_kdp_mm_per_km, melting_layer_dphi_mm
-from polro.physics.spheroids import anisotropy, coated_anisotropy, depolarisation_factors
+from polro.physics.scattering import anisotropy, coated_anisotropy, depolarisation_factors
 
 ICE, WATER = 3.17, 86 + 14j
 

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from benchmarks.faraday import global_rays
 from polro.constants import EARTH_EQUATORIAL_RADIUS_KM, L1_HZ, L2_HZ
 from polro.errors import UsageError
-from polro.formats.space_weather import solar_flux_on
 from polro.geometry.frames import dot, inertial_to_fixed, to_geodetic, unit
-from polro.geometry.legs import RayLegs
+from polro.geometry.rays import RayLegs
 from polro.geometry.timescales import day_start_unix_s
+from polro.inputs.space_weather import solar_flux_on
 from polro.physics.faraday import faraday_rotation_rad, rotation_through
-from polro.physics.faraday_direct import direct_rotation_rad
+from tests.physics.faraday_direct import direct_rotation_rad
 
 DAY = date(2024, 3, 20)
 
@@ -119,7 +119,7 @@ def test_neither_pyiri_nor_matplotlib_is_imported():
         "faraday_rotation_rad(global_rays(date(2024, 1, 1), 1), 150, L1_HZ); print(*sys.modules)"
     )
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "polro.physics.iri_maps" in modules
+    assert "polro.physics.iri" in modules
     assert not {"PyIRI", "ppigrf", "matplotlib"} & set(modules)
 
 
@@ -143,16 +143,20 @@ def sample_rays(path):
 
 def test_agrees_with_the_independent_simulation_over_colombia(shared_data):
     with open(shared_data / "colombia" / "expected.csv") as file:
-        events = list(csv.DictReader(file))
-    paths = [next((shared_data / "colombia/paz").glob(f"*/polPhs_{event['occultation_id']}_*")) for event in events]
-    f107_sfu = solar_flux_on(datetime.fromisoformat(events[0]["time"]).date(), None).f107_sfu
+        occultations = list(csv.DictReader(file))
+    paths = [
+        next((shared_data / "colombia/paz").glob(f"*/polPhs_{occultation['occultation_id']}_*"))
+        for occultation in occultations
+    ]
+    f107_sfu = solar_flux_on(datetime.fromisoformat(occultations[0]["time"]).date(), None).f107_sfu
     legs = RayLegs(*map(np.concatenate, zip(*map(sample_rays, paths), strict=True)))
 
     rotation = faraday_rotation_rad(legs, f107_sfu, L1_HZ)
 
     found = np.degrees([rotation.total_rad[::2], rotation.total_rad[1::2], rotation.post_rad[1::2]]).T
     expected = np.array(
-        [[event[f"faraday_{name}"] for name in ("50km", "10km", "post_10km")] for event in events], float
+        [[occultation[f"faraday_{name}"] for name in ("50km", "10km", "post_10km")] for occultation in occultations],
+        float,
     )
     within = np.abs(found - expected) <= np.maximum(0.05 * np.abs(expected), 0.15)
     assert within.all(axis=1).mean() >= 0.95

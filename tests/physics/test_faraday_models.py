@@ -7,8 +7,8 @@ import pytest
 
 from polro.geometry.frames import from_geodetic
 from polro.physics.faraday import iri_density_m3
-from polro.physics.faraday_direct import direct_density_m3, direct_field_t
 from polro.physics.geomagnetic import magnetic_potential_t_m
+from tests.physics.faraday_direct import direct_density_m3, direct_field_t
 
 
 def scattered_points(count):

@@ -6,9 +6,8 @@ from rustmatrix import Scatterer, radar, refractive, tmatrix_aux
 
 from polro.constants import L1_HZ, L2_HZ, L5_HZ, SPEED_OF_LIGHT_M_S, wavelength_mm
 from polro.errors import UsageError
-from polro.physics.kdp import DISTRIBUTIONS, equivalent_rain_mm_h, kdp_mm_per_km
-from polro.physics.permittivity import water_permittivity
-from polro.physics.raindrops import SIZE_DISTRIBUTIONS, drop_counts
+from polro.physics.kdp import DISTRIBUTIONS, SIZE_DISTRIBUTIONS, drop_counts, equivalent_rain_mm_h, kdp_mm_per_km
+from polro.physics.scattering import water_permittivity
 
 RATES = np.array([1.0, 10.0, 50.0, 150.0])
 

@@ -3,10 +3,9 @@ import pytest
 
 from polro.geometry.frames import dot, east_north_up, from_geodetic, length, unit
 from polro.reflectometry.delay_doppler import delay_doppler_map, map_cross_section_db, scattering, zone_of_map
-from polro.reflectometry.geometry import specular_reflection
+from polro.reflectometry.geometry import glistening_zone, specular_reflection
 from polro.reflectometry.scenes import PAPER_GEOMETRIES, satellites_at
 from polro.reflectometry.sea import SEA_PERMITTIVITY, Facets, cross_section, fresnel_coefficient
-from polro.reflectometry.zone import glistening_zone
 
 WAVELENGTH_KM, CHIP_KM = 0.190293673e-3, 0.293052256
 

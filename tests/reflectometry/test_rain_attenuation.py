@@ -3,9 +3,8 @@ import pytest
 
 from polro.constants import L1_HZ
 from polro.errors import UsageError
-from polro.physics.attenuation import rain_coefficients
 from polro.reflectometry.options import Coefficient, Options, Polarisation
-from polro.reflectometry.rain import attenuation_db, specific_attenuation_db_per_km
+from polro.reflectometry.rain import attenuation_db, rain_coefficients, specific_attenuation_db_per_km
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,8 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from polro.errors import UsageError
-from polro.products.reflectometry import OBSERVED, RESULTS
-from polro_cli.reflect import reflect
-from polro_cli.study_reflectometry import reflectometry
+from polro.reflectometry.files import OBSERVED, RESULTS
+from polro_cli.reflectometry import reflect, reflectometry
 
 CASE = ("--wind", 30, "--rain", 10, "--incidence", 30)
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "reflectometry.md"

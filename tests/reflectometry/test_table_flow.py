@@ -12,10 +12,10 @@ import xarray as xr
 from typer.testing import CliRunner
 
 from polro.errors import UsageError
-from polro.planning.wind_table import table_places
+from polro.reflectometry.correction import table_places
 from polro.settings import Settings
 from polro.store.location import Location
-from polro_cli.reflect_table import reflect_table
+from polro_cli.reflectometry import reflect_table
 from polro_flows.reflectometry import reflectometry
 
 HEADER = "time,lat,lon,incidence,wind"

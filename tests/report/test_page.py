@@ -17,18 +17,18 @@ import pytest
 
 from polro.configuration import load_settings
 from polro.errors import UsageError
-from polro.formats.records import decode_records, encode_records
+from polro.flags import LevelQuality
 from polro.monitoring.results import STATUS_KEY, Check, DayResult, Metric, State, Status, result_key, to_json
-from polro.products.flags import LevelQuality
 from polro.report import page as page_module
 from polro.report.page import INDEX_KEY
+from polro.stages.report import update_report
+from polro.stages.stage import Job
 from polro.store import keys
 from polro.store.location import Location
 from polro.store.pending import UNFINISHED, Marker
+from polro.store.records import decode_records, encode_records
 from polro.validation.sums import ValidationSums
-from polro_cli.report import report
-from polro_tasks.report import update_report
-from polro_tasks.stage import Job
+from polro_cli.figures import report
 from tests.support import flagged, modified, profiles
 
 FIRST, SECOND = date(2019, 6, 1), date(2019, 6, 2)
@@ -49,7 +49,7 @@ def copy_of(store, folder):
 
 
 def update(store):
-    return update_report.fn(Job(load_settings({"store": str(store)}), None))
+    return update_report(Job(load_settings({"store": str(store)}), None))
 
 
 def rewrite_catalog(store, day, change):
@@ -156,8 +156,8 @@ def test_chromium_shows_it_without_errors_requests_or_overflow(troubled):
         browser = playwright.chromium.launch(executable_path=chromium, args=[*QUIET.split(), "--disable-sync"])
         page = browser.new_page(viewport={"width": 360, "height": 640})
         page.set_default_timeout(180_000)
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda what: complaints.append(str(what)))
+        for occultation in ("console", "pageerror", "dialog"):
+            page.on(occultation, lambda what: complaints.append(str(what)))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(url)
 

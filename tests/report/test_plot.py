@@ -8,12 +8,12 @@ from polro.colocation.field import Field
 from polro.colocation.footprint_values import values_under
 from polro.configuration import load_settings
 from polro.errors import PolroError, UsageError
-from polro.report.occultation_file import Occultation, fetch_occultation
+from polro.report.occultation_file import PublishedOccultation, fetch_occultation
 from polro.report.scenes import cut_scene, footprints_of, scene_of
 from polro.store import keys
 from polro.store.location import Location
 from polro.workers import shared_workers
-from polro_cli.plot import plot
+from polro_cli.figures import plot
 from tests.support import profiles
 
 
@@ -63,11 +63,11 @@ def test_it_draws_the_fields_that_it_finds_and_says_which_it_lacks(
 def test_a_granule_that_is_gone_or_damaged_is_named(tmp_path):
     (tmp_path / "bad.nc4").write_bytes(b"damaged")
     values = {"time": np.array(0.0), "lon": np.array(0.0), "lat": np.array(0.0)}
-    occultation = Occultation(values, {"imerg_file": "gone.HDF5", "mergir_file": "bad.nc4"})
+    occultation = PublishedOccultation(values, {"imerg_file": "gone.HDF5", "mergir_file": "bad.nc4"})
     settings = load_settings({"imerg": str(tmp_path), "mergir": str(tmp_path)})
     assert scene_of("rain", occultation, settings) == "IMERG is not drawn, because the source has no gone.HDF5"
     assert scene_of("infrared", occultation, settings).startswith("MERGIR is not drawn: bad.nc4: ")
-    assert scene_of("rain", Occultation(values, {}), settings) == "no IMERG granule was co-located"
+    assert scene_of("rain", PublishedOccultation(values, {}), settings) == "no IMERG granule was co-located"
 
 
 @pytest.mark.parametrize(

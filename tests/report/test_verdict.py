@@ -6,10 +6,9 @@ from datetime import date
 import pytest
 
 from polro.monitoring.results import Check, DayResult, State, Status
-from polro.report.calendar import months_of
-from polro.report.gather import Content, Day
+from polro.report.gather import Day, PageContent
 from polro.report.trends import Change, changes_among
-from polro.report.verdict import verdict_of
+from polro.report.verdict import months_of, verdict_of
 
 
 def june(number):
@@ -25,7 +24,7 @@ def checks(state, name="bias"):
 
 
 def content(days, status=None, results=(), first=None, last=None, damaged=(), failed=()):
-    return Content(
+    return PageContent(
         first, last, days, {}, None, None, list(results), status, list(damaged), dict.fromkeys(failed, "no space")
     )
 

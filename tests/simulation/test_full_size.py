@@ -10,8 +10,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from polro.simulation.granule_files import Background
 from polro.simulation.granules import day_granules
-from polro.simulation.patches import Background
 from polro.simulation.scenario import Scenario
 
 

@@ -8,15 +8,15 @@ import pytest
 
 from polro.constants import L1_HZ, L2_HZ, L5_HZ, wavelength_mm
 from polro.errors import UsageError
-from polro.simulation.events import simulate_events
 from polro.simulation.instrument import antenna_of, record
+from polro.simulation.occultations import simulate_occultations
 from polro.simulation.scenario import BAD_TRANSMITTER_PRN, FaultKind, Scenario
 from polro.simulation.truth import truth_of
 
 
 @pytest.fixture(scope="module")
 def events():
-    return list(simulate_events(Scenario(events_per_day=80), date(2019, 6, 1)))
+    return list(simulate_occultations(Scenario(events_per_day=80), date(2019, 6, 1)))
 
 
 def change_mm(event, kind):

@@ -8,12 +8,12 @@ from scipy.ndimage import uniform_filter1d
 
 from polro.constants import L1_HZ, L2_HZ, wavelength_mm
 from polro.errors import UsageError
-from polro.formats.polphs import read_polphs
-from polro.simulation.archive import simulate_archive, simulate_day
-from polro.simulation.events import simulate_events
+from polro.inputs.occultations.polphs import read_polphs
 from polro.simulation.instrument import record
 from polro.simulation.occultation_files import polphs_file
+from polro.simulation.occultations import simulate_occultations
 from polro.simulation.scenario import ALL_TRAITS, Scenario, Trait
+from polro.simulation.source import simulate_day, simulate_source
 from polro.simulation.truth import AIR_HEIGHTS_KM, truth_of
 
 DAY = date(2019, 6, 1)
@@ -21,15 +21,15 @@ CYCLE_MM = wavelength_mm(L1_HZ)
 
 
 def event_with(*traits):
-    return next(simulate_events(Scenario(seed=2, events_per_day=1, traits=traits), DAY))
+    return next(simulate_occultations(Scenario(seed=2, events_per_day=1, traits=traits), DAY))
 
 
 def folded_mm(values_mm, period_mm=CYCLE_MM / 2):
     return (values_mm + period_mm / 2) % period_mm - period_mm / 2
 
 
-def read(event):
-    key, content = polphs_file(event, with_l2=True)
+def read(occultation):
+    key, content = polphs_file(occultation, with_l2=True)
     return read_polphs(content, key)
 
 
@@ -62,13 +62,13 @@ def test_each_ray_carries_the_hydrometeors_of_its_height(smooth):
 
 
 def test_the_ionosphere_bends_each_carrier_by_its_own_amount():
-    event = event_with("ionosphere")
-    medium = event.track.passage.medium
+    occultation = event_with("ionosphere")
+    medium = occultation.track.passage.medium
     bending_rad = (medium.bending_rad(L1_HZ) - medium.neutral_rad)[medium.tangent_km < 80]
     assert bending_rad.min() > 4e-5 and bending_rad.max() < 7e-5 and np.ptp(bending_rad) > 5e-6
     # Where the air does not matter, the excess path grows by the bending times the ray's descent.
-    top = np.flatnonzero(event.samples.height_km > 50)
-    apart_mm = folded_mm(np.diff((record(event, L2_HZ).excess_v_mm - record(event).excess_v_mm)[top]), 50)
+    top = np.flatnonzero(occultation.samples.height_km > 50)
+    apart_mm = folded_mm(np.diff((record(occultation, L2_HZ).excess_v_mm - record(occultation).excess_v_mm)[top]), 50)
     expected_mm = 30e6 * bending_rad[-7500] * ((L1_HZ / L2_HZ) ** 2 - 1)
     assert apart_mm.sum() == pytest.approx(expected_mm, rel=0.06)
 
@@ -96,17 +96,17 @@ def test_navigation_bits_flip_both_ports_together_in_open_loop(smooth):
 
 
 def test_the_tail_is_noise_with_a_plausible_phase():
-    event = event_with("noise_tail")
-    signal = record(event)
+    occultation = event_with("noise_tail")
+    signal = record(occultation)
     assert signal.snr_h[-500:].mean() == pytest.approx(np.sqrt(50 * np.pi / 2), rel=0.1)
     rate_mm = np.diff(signal.excess_h_mm[-501::250])
     assert rate_mm[1] == pytest.approx(rate_mm[0], rel=0.25) and rate_mm[0] > 1e5
 
 
 def test_l2_is_lost_between_12_and_18_km():
-    event = event_with("l2_loss")
-    kept = np.isfinite(record(event, L2_HZ).excess_h_mm)
-    assert 12 < event.samples.height_km[kept].min() < 18 and np.isfinite(record(event).excess_h_mm).all()
+    occultation = event_with("l2_loss")
+    kept = np.isfinite(record(occultation, L2_HZ).excess_h_mm)
+    assert 12 < occultation.samples.height_km[kept].min() < 18 and np.isfinite(record(occultation).excess_h_mm).all()
 
 
 def test_a_rising_event_is_a_setting_one_run_backward():
@@ -132,6 +132,6 @@ def test_the_truth_of_the_air_is_written_and_no_atmprf_without_heights():
 
 
 def test_an_archive_takes_no_other_traits(tmp_path):
-    simulate_archive(Scenario(traits=("all",)), [], str(tmp_path))
+    simulate_source(Scenario(traits=("all",)), [], str(tmp_path))
     with pytest.raises(UsageError, match=r"was simulated with .*traits: eccentric"):
-        simulate_archive(Scenario(), [], str(tmp_path))
+        simulate_source(Scenario(), [], str(tmp_path))

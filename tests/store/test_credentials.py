@@ -4,7 +4,7 @@ import pytest
 
 from polro.configuration import load_settings
 from polro.errors import StorageError, UsageError
-from polro.planning.places import store_of
+from polro.sources.places import store_of
 from polro.store.location import Location, read_url
 from tests.conftest import ACCESS_KEY, SECRET_KEY
 from tests.s3_proxy import S3Proxy

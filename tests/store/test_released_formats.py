@@ -17,13 +17,12 @@ import xarray as xr
 from polro import open_archive
 from polro.archive.criteria import criteria_from
 from polro.archive.export import selection_csv, selection_netcdf
-from polro.products.flags import Retrieval
+from polro.flags import RetrievalQuality
 from polro.report.gather import gather, list_sources
 from polro.store import keys
 from polro.store.versioning import FORMAT_VERSION, open_store
 from polro.validation.statistics import retrieval_counts, wave_by_height
-from polro_cli.plot import plot
-from polro_cli.report import report
+from polro_cli.figures import plot, report
 from tests.support import modified, polro, profiles
 
 DAY = date(2019, 6, 1)
@@ -48,12 +47,13 @@ def assert_without_wave_optics(folder):
     for whole in (open_archive(folder).select(), xr.load_dataset(folder.parent / "found.nc")):
         data = whole.isel(profile=[0, 1])
         assert all(data[name].isnull().all() and data[name].units for name in WAVE_BY_PROFILE + WAVE_BY_LEVEL)
-        assert data.retrieval_flag.dtype.kind == "i" and (data.retrieval_flag == Retrieval.NO_WAVE_OPTICS).all()
+        assert data.retrieval_flag.dtype.kind == "i" and (data.retrieval_flag == RetrievalQuality.NO_WAVE_OPTICS).all()
         assert "no_wave_optics" in data.retrieval_flag.flag_meanings
         assert all("untrusted_retrieval" in data[name].flag_meanings for name in ("quality_flag", "level_flag"))
     table = pd.read_csv(io.BytesIO(selection_csv(store, criteria)[0]))[:2]
     assert (
-        table[WAVE_BY_PROFILE].isna().all(axis=None) and table.retrieval_flag.eq(Retrieval.NO_WAVE_OPTICS.value).all()
+        table[WAVE_BY_PROFILE].isna().all(axis=None)
+        and table.retrieval_flag.eq(RetrievalQuality.NO_WAVE_OPTICS.value).all()
     )
 
     def found(**criteria):

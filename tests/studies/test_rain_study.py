@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from polro_cli.study_rain import rain
+from polro_cli.studies import rain
 
 
 def test_the_study_writes_the_six_figures_and_sets_the_paper_beside_them(tmp_path, capsys):

@@ -6,8 +6,7 @@ from typer.testing import CliRunner
 
 from polro.studies.leakage import LEAKAGE_PHASES_DEG, measured_over_true
 from polro.studies.separability import ROTATIONS_DEG, Rays, Study, errors_of
-from polro_cli.study_leakage import leakage
-from polro_cli.study_separability import separability
+from polro_cli.studies import leakage, separability
 
 
 def call(command, *arguments):

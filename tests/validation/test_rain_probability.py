@@ -10,13 +10,17 @@ from polro.products.rain_model_file import RainModel, read_rain_model, write_rai
 from polro.validation.rain_probability import Cases, fit_curves, held_out_forecasts, probability, reliability
 
 
-def archive(events=20_000, days=20, noise_mm=0.3):
+def archive(occultations=20_000, days=20, noise_mm=0.3):
     random = np.random.default_rng(0)
-    rain = random.lognormal(-0.5, 1.3, events) * (random.random(events) < 0.4)
-    mean = 1.5 * rain * random.lognormal(0, 0.5, events) + random.normal(0, noise_mm, events)
-    everyone = np.ones(events, dtype=bool)
+    rain = random.lognormal(-0.5, 1.3, occultations) * (random.random(occultations) < 0.4)
+    mean = 1.5 * rain * random.lognormal(0, 0.5, occultations) + random.normal(0, noise_mm, occultations)
+    everyone = np.ones(occultations, dtype=bool)
     return SimpleNamespace(
-        day=np.arange(events) % days, layer_mean_mm=mean, rain_mm_h=rain, sound=everyone, simulated=everyone.copy()
+        day=np.arange(occultations) % days,
+        layer_mean_mm=mean,
+        rain_mm_h=rain,
+        sound=everyone,
+        simulated=everyone.copy(),
     )
 
 

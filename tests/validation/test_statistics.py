@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from polro.formats.csv_table import csv_bytes
-from polro.formats.records import decode_records, encode_records
-from polro.products.flags import LevelQuality, Retrieval
+from polro.flags import LevelQuality, RetrievalQuality
+from polro.products.csv_table import csv_bytes
 from polro.products.statistics_files import statistics_files
 from polro.settings import Settings
+from polro.store.records import decode_records, encode_records
 from polro.validation import statistics
 from polro.validation.sums import ValidationSums, add_days, validation_sums
 
@@ -26,8 +26,8 @@ EVENTS = [
 ]
 
 
-def sums_of(events, **wave):
-    rain, tb, dphi, held_out, transmitter = map(np.array, zip(*events, strict=True))
+def sums_of(occultations, **wave):
+    rain, tb, dphi, held_out, transmitter = map(np.array, zip(*occultations, strict=True))
     columns = {"rain_mean_6km": rain, "tb_min_6km": tb, "transmitter": transmitter, "block": transmitter}
     columns |= {"dphi": np.outer(dphi, np.ones(401)), "dphi_held_out": np.outer(held_out, np.ones(401))}
     columns |= {"svn": np.ones(len(rain)), "simulated": np.ones(len(rain))}
@@ -60,13 +60,13 @@ def test_days_add_up_to_figures_worked_by_hand(split):
 def test_days_with_and_without_wave_optics_add_up_and_untrusted_levels_are_left_out(order, tmp_path):
     levels = np.full((7, 401), LevelQuality.UNCERTAIN_HEIGHT, np.int8)
     levels[6, :40] |= LevelQuality.UNTRUSTED_RETRIEVAL
-    single, ducted = Retrieval.SINGLE_FREQUENCY, Retrieval.SUPER_REFRACTION
+    single, ducted = RetrievalQuality.SINGLE_FREQUENCY, RetrievalQuality.SUPER_REFRACTION
     new = sums_of(
         EVENTS,
         dphi_wave=np.outer([9, 9, 9, 9, np.nan, 2, 5], np.ones(401)),
         dphi_wave_held_out=np.outer([0.1, 0.3, 9, 9, np.nan, 9, 9], np.ones(401)),
         level_flag=levels,
-        retrieval_flag=np.array([0, 0, 0, single, Retrieval.NO_WAVE_OPTICS, 0, single | ducted]),
+        retrieval_flag=np.array([0, 0, 0, single, RetrievalQuality.NO_WAVE_OPTICS, 0, single | ducted]),
     )
     files = statistics_files(add_days([sums_of(EVENTS), new][::order]), [date(2019, 6, 1)], Settings().scientific())
     (tmp_path / "statistics.nc").write_bytes(files["polro_validation.nc"])
@@ -79,7 +79,7 @@ def test_days_with_and_without_wave_optics_add_up_and_untrusted_levels_are_left_
     assert b"R > 0.1,5,2,3.5," in files["wave_by_height.csv"]
     counts = dict(zip(data.retrieval_flag_name.values, data.retrieval_flag_count.values, strict=True))
     raised = {"none": 4, "no_wave_optics": 8, "single_frequency": 2, "super_refraction": 1}
-    assert counts == dict.fromkeys((flag.name.lower() for flag in Retrieval), 0) | raised
+    assert counts == dict.fromkeys((flag.name.lower() for flag in RetrievalQuality), 0) | raised
     assert b"no_wave_optics,8,simulated" in files["retrieval_flags.csv"]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from polro.arrays import FloatArray
-from polro.report import published
+from polro.report import detection as published
 from polro.report.detection import operating_curve, percent_above
 from polro.report.figures.panel import MEAN_DPHI, Panel, colour_bar, dots, legend, plain, rain_axis, say_if_empty
 from polro.report.figures.profiles import class_styles
@@ -16,7 +16,7 @@ from polro.validation import statistics
 from polro.validation.statistics import DPHI_LIMITS_MM, RAIN_LIMITS_MM_H, Moments
 from polro.validation.sums import ValidationSums
 
-_FEWEST = 5  # events behind a percentage
+_FEWEST = 5  # occultations behind a percentage
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -37,7 +37,7 @@ def phase_by_rain(axes: Axes, sums: ValidationSums) -> None:
 
 
 def _exceeding(axes: Axes, given: FloatArray, steps: FloatArray, values: FloatArray, limits: tuple, label: str) -> None:
-    """Among the events with `given` above each step, the percentage of `values` above each limit."""
+    """Among the occultations with `given` above each step, the percentage of `values` above each limit."""
     known = np.isfinite(given + values)
     groups = (values[known & (given > step)] for step in steps)
     unknown = np.full(len(limits), np.nan)

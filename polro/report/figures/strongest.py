@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from polro.products.flags import LevelQuality
+from polro.flags import LevelQuality
 from polro.report.figures.panel import Panel, legend
-from polro.report.occultation_file import Occultation, read_occultation
+from polro.report.occultation_file import PublishedOccultation, read_occultation
 from polro.report.style import BLUE, GREY, INK
 
 TOP_KM = 25.0
@@ -18,7 +18,7 @@ _PHASES: tuple[tuple[str, str, dict], ...] = (
 )
 
 
-def shade_untrusted(axes: Axes, occultation: Occultation, height: str = "height") -> None:
+def shade_untrusted(axes: Axes, occultation: PublishedOccultation, height: str = "height") -> None:
     """Across the axes, at the levels whose retrieval cannot be trusted. `height` names the variable on the y axis."""
     untrusted = occultation.values["level_flag"] & LevelQuality.UNTRUSTED_RETRIEVAL.value != 0
     if untrusted.any():
@@ -26,7 +26,7 @@ def shade_untrusted(axes: Axes, occultation: Occultation, height: str = "height"
         axes.fill_betweenx(occultation.values[height], 0, 1, untrusted, transform=axes.get_yaxis_transform(), **look)
 
 
-def calibrated_profile(axes: Axes, occultation: Occultation) -> None:
+def calibrated_profile(axes: Axes, occultation: PublishedOccultation) -> None:
     """Each phase that it has, in a band of two standard uncertainties."""
     shown = occultation.values["height"] <= TOP_KM
     axes.axvline(0, color=GREY, linewidth=0.6)
@@ -39,7 +39,7 @@ def calibrated_profile(axes: Axes, occultation: Occultation) -> None:
     axes.set(xlabel="ΔΦ (mm)", ylabel="Tangent height (km)", ylim=(0, TOP_KM))
 
 
-def _with_legend(axes: Axes, occultation: Occultation) -> None:
+def _with_legend(axes: Axes, occultation: PublishedOccultation) -> None:
     calibrated_profile(axes, occultation)
     legend(axes, "upper right")
 

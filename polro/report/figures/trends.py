@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from polro.report.figures.panel import Panel, legend, plain, say_if_empty
 from polro.report.style import GREY, INK, PALETTE
-from polro.report.trends import Change, Trend
+from polro.report.trends import Change, Chart
 
 _MOST_DAYS_WITH_MARKERS = 45
 _MOST_LINES = 12  # of changes of a kind; more are only ticked at the top
@@ -40,7 +40,7 @@ def _mark(axes: Axes, dates: Sequence[date], changes: Sequence[Change]) -> None:
             axes.vlines(days, 0, 1, linestyle=dashes, linewidth=0.8, **upright)
 
 
-def _trend(axes: Axes, trend: Trend, dates: Sequence[date], changes: Sequence[Change]) -> None:
+def _trend(axes: Axes, trend: Chart, dates: Sequence[date], changes: Sequence[Change]) -> None:
     days, few = np.arange(len(dates)), len(dates) <= _MOST_DAYS_WITH_MARKERS
     axes.set_ylabel(plain(trend.axis))
     if not say_if_empty(axes, [series.values for series in trend.series]):
@@ -66,6 +66,6 @@ def _trend(axes: Axes, trend: Trend, dates: Sequence[date], changes: Sequence[Ch
     _mark(axes, dates, changes)
 
 
-def panels(trends: list[Trend], dates: list[date], changes: list[Change]) -> list[Panel]:
+def panels(trends: list[Chart], dates: list[date], changes: list[Change]) -> list[Panel]:
     draw = partial(_trend, dates=dates, changes=changes)
     return [Panel(f"trend-{trend.name}", partial(draw, trend=trend), height_in=2.3) for trend in trends]

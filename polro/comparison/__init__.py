@@ -1,1 +1,0 @@
-"""`polro compare`: our calibration against the provider's and JPL's."""

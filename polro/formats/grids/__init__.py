@@ -1,1 +1,0 @@
-"""What the IMERG and MERGIR readers share: containers, chunks, axes and times."""

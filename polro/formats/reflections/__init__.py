@@ -1,1 +1,0 @@
-"""Tables of reflectometry observations, as CSV or netCDF."""

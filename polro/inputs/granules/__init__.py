@@ -1,0 +1,1 @@
+"""The reader of gridded fields, and the table of them."""

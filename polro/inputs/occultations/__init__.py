@@ -1,0 +1,1 @@
+"""Readers of occultation files and their companions."""

@@ -1,0 +1,1 @@
+"""What is due, doing it, and what became of it."""

@@ -1,0 +1,120 @@
+"""What a run did: as plain values, and in words for the terminal and the run's log."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+from polro.errors import PolroError
+from polro.plurals import counted
+from polro.records import Rejected
+from polro.store.manifests import Manifest
+
+State = Literal["published", "unchanged", "empty", "failed"]
+
+_MOST_LISTED = 20
+
+
+@dataclass(frozen=True)
+class DayOutcome:
+    day: date
+    state: State
+    published: int = 0
+    rejected: tuple[Rejected, ...] = ()
+    provisional: bool = False
+    simulated: bool = False
+    error: str = ""
+
+    @classmethod
+    def of(cls, day: date, state: State, publish: Manifest) -> "DayOutcome":
+        summary = publish.summary
+        rejected = tuple(Rejected(*row) for row in summary["rejected"])
+        return cls(day, state, summary["published"], rejected, bool(summary["awaiting"]), summary["simulated"])
+
+
+@dataclass
+class RunOutcome:
+    store: str
+    days: list[DayOutcome] = field(default_factory=list)
+    undated: list[Rejected] = field(default_factory=list)
+    patterns: list[str] = field(default_factory=list)  # a sentence for each family
+    warnings: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    failed_steps: list[str] = field(default_factory=list)  # those that belong to no day, each with its error
+    report: str | None = None  # the URL of the report's first page
+
+    @property
+    def published(self) -> int:
+        return sum(day.published for day in self.days)
+
+    @property
+    def rejected(self) -> list[Rejected]:
+        """Each file once, though a granule or an archive may serve several days."""
+        return list(dict.fromkeys([*(rejection for day in self.days for rejection in day.rejected), *self.undated]))
+
+    @property
+    def found(self) -> int:
+        """Occultation files."""
+        return self.published + sum(rejection.kind == "polPhs" for rejection in self.rejected)
+
+    @property
+    def reasons(self) -> Counter[str]:
+        return Counter(rejection.reason for rejection in self.rejected)
+
+    def in_state(self, state: State) -> list[DayOutcome]:
+        return [day for day in self.days if day.state == state]
+
+
+class DaysFailed(PolroError):
+    """Some days or steps could not be done. The others were."""
+
+    def __init__(self, outcome: RunOutcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        failed = self.outcome.in_state("failed")
+        if not failed:
+            return self.outcome.failed_steps[0]
+        return f"{len(failed)} of {len(self.outcome.days)} days failed; the first, {failed[0].day}: {failed[0].error}"
+
+
+def _listed(days: list[DayOutcome]) -> str:
+    more = f" and {len(days) - 5} more" if len(days) > 5 else ""
+    return ", ".join(str(day.day) for day in days[:5]) + more
+
+
+def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
+    if unchanged := outcome.in_state("unchanged"):
+        yield "Up to date", f"{len(unchanged)} of {len(outcome.days)} days were left as they were"
+    if empty := outcome.in_state("empty"):
+        yield "Empty", f"no occultations on {_listed(empty)}"
+    if provisional := [day for day in outcome.days if day.provisional]:
+        yield "Provisional", f"Final IMERG or IR is still missing on {_listed(provisional)}"
+    yield from (("Pattern", line) for line in outcome.patterns)
+    yield from (("Warning", line) for line in outcome.warnings)
+    yield from (("Alert", line) for line in outcome.alerts)
+    yield from (("Failed", f"{day.day}: {day.error}") for day in outcome.in_state("failed"))
+    yield from (("Failed", line) for line in outcome.failed_steps)
+    if any(day.simulated for day in outcome.days):
+        yield "Simulated", "these products come from simulated inputs, not from measurements"
+
+
+def summary_lines(outcome: RunOutcome) -> list[tuple[str, str]]:
+    """Labels and texts."""
+    # Superseded versions and lone companions are routine, so they come last.
+    rejected = sorted(outcome.rejected, key=lambda rejection: rejection.reason in ("superseded", "unpaired"))
+    reasons = ", ".join(f"{count} {reason}" for reason, count in outcome.reasons.most_common())
+    lines = [
+        ("Found", f"{counted(outcome.found, 'occultation')} from {outcome.days[0].day} to {outcome.days[-1].day}"),
+        ("Published", str(outcome.published)),
+        ("Rejected", f"{len(rejected)} ({reasons})" if rejected else "0"),
+        *(("", f"{item.file}: {item.reason}: {item.detail}") for item in rejected[:_MOST_LISTED]),
+    ]
+    if len(rejected) > _MOST_LISTED:
+        lines.append(("", f"and {len(rejected) - _MOST_LISTED} more, all in {outcome.store}/catalog"))
+    lines += _notes(outcome)
+    if outcome.published:
+        lines += [("Products", f"{outcome.store}/products"), ("Statistics", f"{outcome.store}/validation")]
+    return [*lines, ("Report", outcome.report)] if outcome.report else lines

@@ -1,1 +1,0 @@
-"""What there is to process, and which stages have to run for it."""

@@ -1,0 +1,1 @@
+"""Finding and fetching input files in folders and buckets."""

@@ -1,0 +1,74 @@
+"""Validation statistics over every published day, from one small object a day."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+
+from polro.plurals import counted
+from polro.products.statistics_files import statistics_files
+from polro.settings import Settings
+from polro.stages.stage import READS_AT_ONCE, Job, StoreStage
+from polro.store import keys
+from polro.store.entry import Entry
+from polro.store.location import Location
+from polro.store.manifests import StageWriter, Uses, read_manifest, why_due
+from polro.store.models import rain_family
+from polro.store.records import decode_records
+from polro.validation.rain_probability import Cases
+from polro.validation.sums import ValidationSums, add_days
+from polro.workers import in_threads
+
+SIMULATED = {rain_family(simulated): simulated for simulated in (False, True)}  # by family of rain models
+
+
+def statistics_uses(sums: Mapping[date, Entry], settings: Settings) -> Uses:
+    uses = {"algorithm": STAGE.algorithm, "settings": settings.of_stage("statistics")}
+    return uses | {"inputs": list(sums.values())}
+
+
+def training_digests(sums: ValidationSums, settings: Settings) -> dict[str, str]:
+    """For each family that has enough occultations: a digest that changes when a new version is called for.
+
+    It covers the co-locations and the method of calibration, but not the phases. Otherwise reprocessing with a new
+    pattern would make a new model, and so leave its own days to be reprocessed again.
+    """
+    digests = {}
+    for family, simulated in SIMULATED.items():
+        learnable = Cases.of(sums, simulated).learnable(settings.rain_model_min_events)
+        if learnable.any():
+            known = np.isfinite(sums.rain_mm_h) & (sums.simulated == simulated)
+            data = b"".join(part.tobytes() for part in (sums.day[known], sums.rain_mm_h[known], learnable))
+            method = repr((settings.calibration, settings.pattern_method)).encode()
+            digests[family] = hashlib.sha256(data + method).hexdigest()
+    return digests
+
+
+def read_validation_sums(
+    store: Location, entries: Mapping[date, Entry], unpublished: Mapping[date, ValidationSums] | None = None
+) -> ValidationSums | None:
+    contents = in_threads(lambda entry: store.read_if_present(entry.key), entries.values(), READS_AT_ONCE)
+    days = {day: decode_records(ValidationSums, data)[0] for day, data in zip(entries, contents, strict=True) if data}
+    days |= unpublished or {}
+    return add_days([days[day] for day in sorted(days)]) if days else None
+
+
+def update_statistics(job: Job) -> None:
+    store = job.store
+    entries = keys.dated(store.find(keys.VALIDATION_SUMS))
+    uses, last = statistics_uses(entries, job.settings), read_manifest(store, "statistics", None)
+    if not why_due(last, uses) or not (entries or last):
+        return
+    sums = read_validation_sums(store, entries)
+    files = job.workers.call(statistics_files, sums, list(entries), job.settings.scientific()) if sums else {}
+    training = training_digests(sums, job.settings) if sums else {}
+    writer = StageWriter(store, "statistics", None, uses)
+    writer.begin()
+    for name, data in files.items():
+        writer.write(f"{keys.VALIDATION}/{name}", data)
+    writer.commit({"days": len(entries), "rain_training": training}, files=tuple(last.outputs) if last else ())
+    job.log(f"validation statistics: {counted(len(entries), 'day')}")
+
+
+STAGE = StoreStage("statistics", "statistics", 2, "statistics", update_statistics, repairable=True)
