@@ -23,8 +23,7 @@ def plot(
     """Draw one occultation: SNR, phase, refractivity, bending, and its footprint over the source's rain and IR."""
     from polro.configuration import load_settings
     from polro.report.drawing import draw_occultation
-    from polro.report.occultation_file import fetch_occultation
-    from polro.report.scenes import scene_of
+    from polro.report.occultation_file import fetch_occultation, scene_of
     from polro.sources.places import store_of
     from polro.workers import shared_workers
     from polro_cli.output import output_writer

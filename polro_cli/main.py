@@ -20,9 +20,8 @@ from polro_cli.run import daily, demo, refresh_pattern, reprocess, run
 from polro_cli.search import search
 from polro_cli.serve import serve
 from polro_cli.simulate import simulate
-from polro_cli.status import status
+from polro_cli.status import status, verify
 from polro_cli.studies import leakage, rain, separability
-from polro_cli.verify import verify
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     *(demo, run, daily, reprocess, refresh_pattern, serve),

@@ -1,17 +1,130 @@
-"""From rain-free sums to a pattern, by the smooth fit or by the paper's binned mean."""
+"""From rain-free sums to a pattern, and how it does on occultations that it has not seen."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
-from polro.calibration.held_out import error_profiles_mm, held_out_residuals, occultation_scatter_mm
 from polro.calibration.options import DRY_FITS, CalibrationOptions, PatternOptions
-from polro.calibration.pattern import Coverage, Lattice, Pattern, Surface
+from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Lattice, Pattern, Surface
 from polro.calibration.spline_fit import DRAWS, fit_spline
 from polro.calibration.sums import FOLDS, PatternSums
+from polro.calibration.track import DEGREE
+
+SCORED_KM = (2.0, 10.0)
+_LEAST_VARIANCE_MM2 = 1e-6
+_TELLING_MM = 0.7  # a noisier block counts less toward the unexplained error
+_CLIPPED, _CLIPPED_SHARE = 2.0, 0.9205  # deviations, and the share of a normal variance that they leave
+_MOST_FOR_ERRORS = 2000
 
 _OUTLIER_FACTOR = 6.0  # times the median occultation's scatter: rain that IMERG missed, or a slip left in
+
+
+class _Trends:
+    """Each occultation's dry fit through its blocks, in polynomials that are orthogonal over them.
+
+    Blocks carry no time. For the quadratic fit the elevation stands in for it, as it rises steadily.
+    """
+
+    def __init__(self, sums: PatternSums, options: CalibrationOptions) -> None:
+        self._occultation = sums.occultation
+        self._starts = np.cumsum(sums.blocks) - sums.blocks
+        high = (sums.height_km > options.fitted_km[0]) & (sums.height_km < options.fitted_km[1])
+        self._weight = high / np.maximum(sums.variance_mm2.astype(float), _LEAST_VARIANCE_MM2)
+        along = (sums.height_km if options.dry_fit == "linear" else sums.elevation_deg).astype(float)
+        self._terms: list[tuple[FloatArray, FloatArray]] = []  # each polynomial, with its weighted sum of squares
+        term: FloatArray = np.ones(len(along))
+        for _ in range(DEGREE[options.dry_fit] + 1):
+            term = self.remove(term)
+            # An occultation with too few blocks has no such term.
+            squares = self._per_occultation(self._weight * term**2)
+            self._terms.append((term, np.where(squares > 1e-12, squares, np.inf)))
+            term = term * along
+        self.variance = sum(term**2 / squares for term, squares in self._terms)
+
+    def _per_occultation(self, values: FloatArray) -> FloatArray:
+        return np.add.reduceat(values, self._starts, axis=-1)[..., self._occultation]
+
+    def remove(self, values: FloatArray) -> FloatArray:
+        """Blocks lie along the last axis."""
+        for term, squares in self._terms:
+            values = values - term / squares * self._per_occultation(self._weight * term * values)
+        return values
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """By block, after the pattern fitted without the occultation's fold, and the trend."""
+
+    dphi_mm: FloatArray
+    supported: BoolArray
+
+
+def held_out_residuals(
+    sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions
+) -> Residuals:
+    """Where an occultation's trend heights have no support, it gets the trend alone, as in the products."""
+    residuals, masks = [], []
+    for piece in sums.pieces():
+        occultation = piece.occultation
+        directions = piece.azimuth_deg, piece.elevation_deg, piece.fold[occultation]
+        supported = coverage.supports(*directions)
+        supported &= (np.bincount(occultation, supported) > 0.5 * piece.blocks)[occultation]
+        # As in the products, a block without support takes the value of the last one above it that has some.
+        last = np.maximum.accumulate(np.where(supported, np.arange(len(occultation)), 0))
+        value = np.where(supported[last] & (occultation[last] == occultation), surface.at(*directions)[last], 0.0)
+        residuals.append(_Trends(piece, options).remove(piece.dphi_mm - value))
+        masks.append(supported)
+    return Residuals(np.concatenate(residuals), np.concatenate(masks))
+
+
+def occultation_scatter_mm(sums: PatternSums, residuals: Residuals) -> FloatArray:
+    """Each occultation's rms from 2 to 10 km; NaN if it does not come that low.
+
+    Where none does, as when L2 is always lost higher up, the lowest 8 km that any reaches are scored.
+    """
+    lowest_km = float(sums.height_km.min())
+    bottom_km = SCORED_KM[0] if lowest_km < SCORED_KM[1] else lowest_km
+    scored = (sums.height_km >= bottom_km) & (sums.height_km <= bottom_km + SCORED_KM[1] - SCORED_KM[0])
+    count = np.bincount(sums.occultation, scored, sums.events)
+    squares = np.bincount(sums.occultation, scored * residuals.dphi_mm**2, sums.events)
+    return np.sqrt(squares / np.where(count > 0, count, np.nan))
+
+
+def _by_height(height_km: FloatArray, values: FloatArray, weight: FloatArray | float = 1.0) -> FloatArray:
+    """The root of the mean at each of ERROR_HEIGHTS_KM, filled in from the neighbours where there is none."""
+    level = np.abs(height_km[:, None] - ERROR_HEIGHTS_KM).argmin(axis=1)
+    count = np.bincount(level, weight * np.ones(len(level)), len(ERROR_HEIGHTS_KM))
+    if not count.any():
+        return np.zeros(len(ERROR_HEIGHTS_KM))
+    mean = np.bincount(level, weight * values, len(count))[count > 0] / count[count > 0]
+    return np.sqrt(np.interp(ERROR_HEIGHTS_KM, ERROR_HEIGHTS_KM[count > 0], np.maximum(mean, 0.0)))
+
+
+def error_profiles_mm(
+    sums: PatternSums, surface: Surface, coverage: Coverage, options: CalibrationOptions
+) -> tuple[FloatArray, FloatArray]:
+    """The held-out rms that the error model leaves unexplained, and the rms with no pattern at all."""
+    sums = sums.select(np.arange(sums.events) % (sums.events // _MOST_FOR_ERRORS + 1) == 0)
+    residuals = held_out_residuals(sums, surface, coverage, options)
+    expected, uncorrected = [], []
+    for piece in sums.pieces(200):
+        trends = _Trends(piece, options)
+        errors = trends.remove(surface.errors_at(piece.azimuth_deg, piece.elevation_deg).T)
+        expected.append(piece.variance_mm2 + trends.variance + np.mean(errors**2, axis=0))
+        uncorrected.append(trends.remove(piece.dphi_mm.astype(float)))
+    height, squares, explained, noise = (
+        values[residuals.supported]
+        for values in (sums.height_km, residuals.dphi_mm**2, np.concatenate(expected), sums.variance_mm2)
+    )
+    # A block in a null is all noise, and says little about what else there is.
+    weight = np.minimum(_TELLING_MM**2 / noise.astype(float).clip(_LEAST_VARIANCE_MM2), 1.0) ** 2
+    # An occultation that only its own fold covers is far off when held out, so the tails are clipped.
+    unexplained = _by_height(height, squares - explained, weight)
+    for _ in range(8):
+        limit = _CLIPPED**2 * (explained + np.interp(height, ERROR_HEIGHTS_KM, unexplained) ** 2)
+        unexplained = _by_height(height, np.minimum(squares, limit) / _CLIPPED_SHARE - explained, weight)
+    return unexplained, _by_height(sums.height_km, np.concatenate(uncorrected) ** 2)
 
 
 def _ratio(total: np.ndarray, count: np.ndarray, empty: float) -> FloatArray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
 from polro.colocation.field import Field
-from polro.colocation.point_values import values_at
+from polro.colocation.values import values_at
 from polro.geometry.frames import from_geodetic, length, to_geodetic
 from polro.physics.kdp import DISTRIBUTIONS, equivalent_rain_mm_h, kdp_mm_per_km
 

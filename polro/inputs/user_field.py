@@ -11,11 +11,11 @@ import xarray as xr
 
 from polro.arrays import FloatArray, IntArray
 from polro.colocation.field import Field
-from polro.colocation.point_values import values_at
+from polro.colocation.values import values_at
 from polro.errors import UsageError
 from polro.inputs.granules.axes import LAT_NAMES, LON_NAMES
 from polro.inputs.granules.fields import RAIN
-from polro.inputs.occultations.meanings import SCALES, canonical_unit
+from polro.inputs.occultations.hints import SCALES, canonical_unit
 from polro.physics.ranges import as_numbers
 
 _HEIGHT_NAMES = ("height", "altitude")

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from polro.arrays import BoolArray, FloatArray, IntArray
-from polro.calibration.held_out import held_out_residuals
+from polro.calibration.fitting import held_out_residuals
 from polro.calibration.options import CalibrationOptions
 from polro.calibration.pattern import Pattern
 from polro.calibration.profile import HEIGHTS_KM, MEAN_BELOW_KM

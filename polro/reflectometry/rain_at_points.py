@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from polro.arrays import FloatArray, IntArray
-from polro.colocation.point_values import values_at
+from polro.colocation.values import values_at
 from polro.errors import Rejection
 from polro.geometry.timescales import utc_datetime
 from polro.inputs.granules.fields import FRAME_S

@@ -7,7 +7,7 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.errors import UsageError
-from polro.inputs.occultations.meanings import SCALES, canonical_unit, is_unstated
+from polro.inputs.occultations.hints import SCALES, canonical_unit, is_unstated
 from polro.inputs.occultations.netcdf import FileVariable, as_text, open_netcdf
 from polro.reflectometry.table_columns import Sheet, check_unit, locate
 

@@ -14,9 +14,8 @@ from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.timescales import utc_datetime
 from polro.report.coastlines import coastlines_deg
 from polro.report.figures.panel import plain, say_if_empty
-from polro.report.figures.profiles import calibrated_profile, shade_untrusted
-from polro.report.occultation_file import PublishedOccultation, flag_names
-from polro.report.scenes import Scene, bounds_of, footprints_of
+from polro.report.figures.strongest import calibrated_profile, shade_untrusted
+from polro.report.occultation_file import PublishedOccultation, Scene, bounds_of, flag_names, footprints_of
 from polro.report.style import (
     BLUE,
     FAINT,

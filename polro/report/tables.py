@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from polro.calibration.profile import HEIGHTS_KM
 from polro.flags import Quality, RetrievalQuality
-from polro.report import detection as published
+from polro.report import detection
 from polro.report.gather import Columns
 from polro.report.occultation_file import flag_names
 from polro.store import keys
@@ -63,8 +63,8 @@ def strongest_occultations(occultations: Columns) -> list[StrongOccultation]:
 def table_1(sums: ValidationSums) -> list[dict[str, Any]]:
     """Both halves. Each row has its class, its count, and for each limit our percentage and the paper's."""
     halves = [
-        (statistics.phase_given_rain(sums), published.PHASE_GIVEN_RAIN),
-        (statistics.rain_given_phase(sums), published.RAIN_GIVEN_PHASE),
+        (statistics.phase_given_rain(sums), detection.PHASE_GIVEN_RAIN),
+        (statistics.rain_given_phase(sums), detection.RAIN_GIVEN_PHASE),
     ]
     return [
         {
@@ -80,10 +80,10 @@ def table_1(sums: ValidationSums) -> list[dict[str, Any]]:
 
 def scatter_rows(moments: statistics.Moments) -> list[tuple[float, int, float, float, float]]:
     """Rain-free: height, count, mean, standard deviation, and the published deviation."""
-    levels = (np.abs(HEIGHTS_KM - height).argmin() for height in published.SCATTER_HEIGHTS_KM)
+    levels = (np.abs(HEIGHTS_KM - height).argmin() for height in detection.SCATTER_HEIGHTS_KM)
     return [
         (HEIGHTS_KM[level], moments.count[0, level], moments.mean_mm[0, level], moments.deviation_mm[0, level], theirs)
-        for level, theirs in zip(levels, published.SCATTER_MM, strict=True)
+        for level, theirs in zip(levels, detection.SCATTER_MM, strict=True)
     ]
 
 
@@ -106,9 +106,9 @@ def rotation_rows(occultations: Columns) -> list[tuple[str, tuple[float, float],
         (
             "Total",
             np.concatenate([occultations["faraday_50km"], occultations["faraday_10km"]]),
-            published.FARADAY_TOTAL_DEG,
+            detection.FARADAY_TOTAL_DEG,
         ),
-        ("After the tangent point", occultations["faraday_post_10km"], published.FARADAY_POST_DEG),
+        ("After the tangent point", occultations["faraday_post_10km"], detection.FARADAY_POST_DEG),
     ]
     return [
         (name, (np.nanmin(ours), np.nanmax(ours)), theirs) for name, ours, theirs in rows if np.isfinite(ours).any()

@@ -8,9 +8,8 @@ from pathlib import Path
 from polro.errors import UsageError
 from polro.simulation.granules import day_granules
 from polro.simulation.occultation_files import atmprf_file, polphs_file
-from polro.simulation.occultations import simulate_occultations
+from polro.simulation.occultations import Truth, air_csv, dphi_csv, occultations_csv, simulate_occultations, truth_of
 from polro.simulation.scenario import FaultKind, Scenario
-from polro.simulation.truth import Truth, air_csv, dphi_csv, occultations_csv, truth_of
 from polro.store.location import Location
 from polro.workers import Workers, shared_workers
 

@@ -12,8 +12,8 @@ import shapely
 
 from polro.arrays import FloatArray
 from polro.colocation.field import Field
-from polro.colocation.footprint_values import values_under
 from polro.colocation.forward import DSD, column_top_km, phase_through_rain
+from polro.colocation.values import values_under
 from polro.errors import Reason, Rejection
 from polro.inputs.granules.fields import FIELDS, RAIN, field_named
 from polro.inputs.granules.granule import open_granule

@@ -10,8 +10,8 @@ from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
 from prefect.events import emit_event
 
+from polro.monitoring.ledgers import after, as_one, read_notices, write_notices
 from polro.monitoring.markdown import days_markdown, status_markdown
-from polro.monitoring.notices import after, as_one, read_notices, write_notices
 from polro.monitoring.results import Status, read_results
 from polro.monitoring.review import Review
 from polro.operations import chain

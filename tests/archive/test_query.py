@@ -155,7 +155,7 @@ def test_s3_gives_what_a_folder_gives(small_store, s3_server, s3_url):
 
 def test_neither_the_query_nor_the_commands_import_prefect(store):
     program = (
-        "import sys, polro.archive.export, polro.report.page, polro.report.scenes, polro_cli.main\n"
+        "import sys, polro.archive.export, polro.report.page, polro.report.occultation_file, polro_cli.main\n"
         "from polro.archive.query import open_archive\n"
         "print(open_archive(sys.argv[1]).select().sizes['profile'], 'prefect' in sys.modules)"
     )

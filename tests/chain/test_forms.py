@@ -7,7 +7,7 @@ import pytest
 import shapely
 import xarray as xr
 
-from polro.colocation.point_values import window_around
+from polro.colocation.values import window_around
 from tests.inputs.granule_forms import CPC_FORMS, IMERG_FORMS, JOINED_IMERG_FORMS, MERGIR_FORMS, Scene
 from tests.inputs.occultation_forms import FORMS, NAME_FORMS, daily_archive
 from tests.support import catalogue, open_imerg, open_mergir, profiles

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from polro.colocation.field import Field
-from polro.colocation.footprint_values import touched_cells, values_under
+from polro.colocation.values import touched_cells, values_under
 
 
 def numbered(west=-180, east=180, south=-60, north=60):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polro.colocation.field import Field
-from polro.colocation.point_values import values_at, window_around
+from polro.colocation.values import values_at, window_around
 
 
 def labelled(west=-180, east=180):

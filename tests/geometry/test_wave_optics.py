@@ -25,9 +25,8 @@ from polro.inputs.occultations.polphs import read_polphs
 from polro.products.waves import wave_row
 from polro.settings import Settings
 from polro.simulation.occultation_files import polphs_file
-from polro.simulation.occultations import simulate_occultations
+from polro.simulation.occultations import simulate_occultations, truth_of
 from polro.simulation.scenario import Scenario
-from polro.simulation.truth import truth_of
 from polro.stages.ingest import Companions, make_occultation
 from tests.geometry.phase_matching import phase_matching, plane_of
 from tests.support import rms

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from polro.colocation.point_values import values_at
+from polro.colocation.values import values_at
 from polro.errors import Rejection
 from tests.inputs.granule_forms import Scene, imerg_axes, mergir_axes
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 import shapely
 
-from polro.colocation.footprint_values import values_under
-from polro.colocation.point_values import values_at, window_around
+from polro.colocation.values import values_at, values_under, window_around
 from polro.errors import StorageError
 from polro.inputs.granules import limits
 from polro.inputs.granules.describe import describe

@@ -8,8 +8,7 @@ import pytest
 import shapely
 import xarray
 
-from polro.colocation.footprint_values import values_under
-from polro.colocation.point_values import values_at
+from polro.colocation.values import values_at, values_under
 from polro.errors import Reason
 from tests.inputs.granule_checks import START_S, assert_holds, assert_refused, rain_scene, read_at_centres
 from tests.inputs.granule_forms import (

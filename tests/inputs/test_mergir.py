@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from polro.colocation.point_values import values_at
+from polro.colocation.values import values_at
 from polro.errors import Reason
 from tests.inputs.granule_checks import START_S, assert_holds, assert_refused, infrared_scene
 from tests.inputs.granule_forms import CPC_FORMS, MERGIR_FORMS, cpc_binary, mergir_name, mergir_netcdf

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from polro.monitoring.judging import verdict
+from polro.monitoring.ledgers import Notices, after, as_one
 from polro.monitoring.markdown import status_markdown
-from polro.monitoring.notices import Notices, after, as_one
 from polro.monitoring.results import State, Status
 
 

@@ -9,9 +9,8 @@ import pytest
 from polro.constants import L1_HZ, L2_HZ, L5_HZ, wavelength_mm
 from polro.errors import UsageError
 from polro.simulation.instrument import antenna_of, record
-from polro.simulation.occultations import simulate_occultations
+from polro.simulation.occultations import simulate_occultations, truth_of
 from polro.simulation.scenario import BAD_TRANSMITTER_PRN, FaultKind, Scenario
-from polro.simulation.truth import truth_of
 
 
 @pytest.fixture(scope="module")

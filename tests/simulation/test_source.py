@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from polro.colocation.footprint_values import values_under
+from polro.colocation.values import values_under
 from polro.errors import UsageError
 from polro.geometry.ray_geometry import locate_rays
 from polro.geometry.rays import footprint

@@ -11,10 +11,9 @@ from polro.errors import UsageError
 from polro.inputs.occultations.polphs import read_polphs
 from polro.simulation.instrument import record
 from polro.simulation.occultation_files import polphs_file
-from polro.simulation.occultations import simulate_occultations
+from polro.simulation.occultations import AIR_HEIGHTS_KM, simulate_occultations, truth_of
 from polro.simulation.scenario import ALL_TRAITS, Scenario, Trait
 from polro.simulation.source import simulate_day, simulate_source
-from polro.simulation.truth import AIR_HEIGHTS_KM, truth_of
 
 DAY = date(2019, 6, 1)
 CYCLE_MM = wavelength_mm(L1_HZ)

@@ -6,7 +6,7 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
-from polro.inputs.occultations.meanings import SCALES, canonical_unit, is_unstated
+from polro.inputs.occultations.hints import SCALES, canonical_unit, is_unstated
 from polro.inputs.occultations.netcdf import FileVariable, NetcdfFile, is_flagged, open_netcdf
 from polro.observations import Atmosphere
 

@@ -8,10 +8,9 @@ from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
 from polro.inputs.occultations.atmprf import HEIGHT, REFRACTIVITY, atmosphere_of
 from polro.inputs.occultations.bundles import gunzip, is_tar, members
-from polro.inputs.occultations.hints import NO_HINTS, Hints
+from polro.inputs.occultations.hints import MEANINGS, NO_HINTS, Hints
 from polro.inputs.occultations.identify import content_kind
 from polro.inputs.occultations.leoatt import is_leoatt, read_leoatt
-from polro.inputs.occultations.meanings import MEANINGS
 from polro.inputs.occultations.names import parse_name
 from polro.inputs.occultations.netcdf import NetcdfFile, as_text, is_netcdf, open_netcdf, printable
 from polro.inputs.occultations.paz_pol import paz_pol_of

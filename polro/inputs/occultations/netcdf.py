@@ -16,7 +16,7 @@ from polro.inputs.granules.netcdf3 import Netcdf3Container
 from polro.inputs.granules.source import Source
 from polro.inputs.occultations import limits
 from polro.inputs.occultations.bundles import gunzip, refuse_placeholder
-from polro.inputs.occultations.meanings import fold
+from polro.inputs.occultations.hints import fold
 
 _NETCDF3_MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"

@@ -11,8 +11,7 @@ import numpy as np
 from polro.errors import Reason, Rejection
 from polro.geometry.timescales import gps_to_unix_s, unix_to_gps_s
 from polro.inputs.occultations.atmprf import length_km
-from polro.inputs.occultations.hints import NO_HINTS
-from polro.inputs.occultations.meanings import canonical_unit, is_unstated
+from polro.inputs.occultations.hints import NO_HINTS, canonical_unit, is_unstated
 from polro.inputs.occultations.names import Stamp, find_stamp
 from polro.inputs.occultations.netcdf import NetcdfFile, as_number, as_text, open_netcdf
 from polro.inputs.occultations.polphs_heights import provider_profile

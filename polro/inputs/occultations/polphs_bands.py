@@ -7,8 +7,7 @@ import numpy as np
 from polro.arrays import BoolArray, FloatArray, IntArray
 from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
-from polro.inputs.occultations.hints import L_BAND_MHZ
-from polro.inputs.occultations.meanings import SCALES, phase_scales_m
+from polro.inputs.occultations.hints import L_BAND_MHZ, SCALES, phase_scales_m
 from polro.inputs.occultations.names import Stamp, carriers_hz
 from polro.inputs.occultations.netcdf import FileVariable
 from polro.inputs.occultations.polphs_reading import Reading, quantile, toml_line

@@ -5,7 +5,7 @@ import numpy as np
 from polro.arrays import FloatArray
 from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
-from polro.inputs.occultations.meanings import SCALES, phase_scales_m
+from polro.inputs.occultations.hints import SCALES, phase_scales_m
 from polro.inputs.occultations.netcdf import FileVariable
 from polro.inputs.occultations.polphs_bands import KeptSamples
 from polro.inputs.occultations.polphs_reading import Reading, quantile

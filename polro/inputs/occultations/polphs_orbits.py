@@ -15,7 +15,7 @@ from polro.constants import EARTH_GM_KM3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGH
 from polro.errors import Reason, Rejection
 from polro.geometry import frames
 from polro.geometry.timescales import DAY_S
-from polro.inputs.occultations.meanings import SCALES
+from polro.inputs.occultations.hints import SCALES
 from polro.inputs.occultations.netcdf import FileVariable, as_text
 from polro.inputs.occultations.polphs_reading import Reading, quantile
 from polro.inputs.occultations.polphs_times import FEWEST_SAMPLES, Clock

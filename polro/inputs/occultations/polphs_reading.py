@@ -10,8 +10,7 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
-from polro.inputs.occultations.hints import Hints
-from polro.inputs.occultations.meanings import MEANINGS, canonical_unit, fold, is_unstated
+from polro.inputs.occultations.hints import MEANINGS, Hints, canonical_unit, fold, is_unstated
 from polro.inputs.occultations.netcdf import FileVariable, NetcdfFile, as_number, as_text, printable
 
 _KNOWN_SPELLINGS = {fold(spelling) for meaning in MEANINGS.values() for spelling in meaning.spellings}

@@ -11,7 +11,7 @@ from polro.arrays import FloatArray, IntArray
 from polro.errors import Reason, Rejection
 from polro.geometry.timescales import GPS_EPOCH_UNIX_S, gps_to_unix_s, unix_to_gps_s, utc_datetime
 from polro.inputs.occultations import limits
-from polro.inputs.occultations.meanings import SCALES
+from polro.inputs.occultations.hints import SCALES
 from polro.inputs.occultations.netcdf import FileVariable, as_number, as_text, printable
 from polro.inputs.occultations.polphs_reading import Reading
 

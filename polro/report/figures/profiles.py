@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from polro.calibration.profile import HEIGHTS_KM
-from polro.report import published
+from polro.report import detection
 from polro.report.figures.panel import Panel, legend, plain, say_if_empty
 from polro.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from polro.validation import statistics
@@ -69,7 +69,7 @@ def rain_free_scatter(axes: Axes, sums: ValidationSums) -> None:
         if np.isfinite(wave_deviation[0]).any():
             axes.plot(wave_deviation[0], HEIGHTS_KM, color=GREEN, label="wave optics: deviation")
             axes.plot(wave_mean[0], HEIGHTS_KM, color=GREEN, linestyle="--", linewidth=0.9, label="wave optics: mean")
-        axes.plot(published.SCATTER_MM, published.SCATTER_HEIGHTS_KM, "D", color=VERMILION, label="published, PAZ")
+        axes.plot(detection.SCATTER_MM, detection.SCATTER_HEIGHTS_KM, "D", color=VERMILION, label="published, PAZ")
         legend(axes, "upper right")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from polro.arrays import FloatArray
-from polro.report import detection as published
+from polro.report import detection
 from polro.report.detection import operating_curve, percent_above
 from polro.report.figures.panel import MEAN_DPHI, Panel, colour_bar, dots, legend, plain, rain_axis, say_if_empty
 from polro.report.figures.profiles import class_styles
@@ -71,8 +71,8 @@ def operating_curves(axes: Axes, sums: ValidationSums) -> None:
         areas.append(area)
         style["label"] += f": area {area:.2f}"
         axes.plot(false_alarms, detections, **style)
-        if theirs := published.PHASE_GIVEN_RAIN.get(name):
-            axes.plot(published.PHASE_GIVEN_RAIN["rain-free"], theirs, "D", color=style["color"], fillstyle="none")
+        if theirs := detection.PHASE_GIVEN_RAIN.get(name):
+            axes.plot(detection.PHASE_GIVEN_RAIN["rain-free"], theirs, "D", color=style["color"], fillstyle="none")
     axes.set_xlim(-0.5, 20)
     if not say_if_empty(axes, areas):
         axes.plot([], [], "D", color=GREY, fillstyle="none", label="published, PAZ")
