@@ -65,7 +65,7 @@ def in_this_process() -> Iterator[None]:
         patch.object(Task, "__call__", _plain_call),
         patch.object(Workers, "call", lambda _, function, *arguments, limit_s=None: function(*arguments)),
         patch.object(Workers, "each", lambda _, job, items: map(job, items)),
-        patch("polro.stages.publish.occultation_product", lambda *_: b""),
+        patch("polro.products.rows.occultation_product", lambda *_: b""),
     ):
         yield
 

@@ -31,7 +31,7 @@ def prepare_day(job: Job, inputs: DayInputs, run: RunStage = run_stage, *, list_
         if list_again or _is_stale(inputs, done):
             inputs = discover(job.settings, job.store, [inputs.day], ingested=[inputs.day]).days[inputs.day]
         day = Day(inputs.day, done, inputs)
-        for stage in preparation_stages(day):
+        for stage in preparation_stages(job, day):
             if why_due(day.done.get(stage.name), uses := stage.uses(job, day)):
                 day.done[stage.name] = run(job, stage, day, uses)
 

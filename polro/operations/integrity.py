@@ -66,6 +66,8 @@ def day_faults(store: Location, day: date, manifests: Manifests, damaged_models:
     for declared in DAY_STAGES:
         stage = declared.name
         key, manifest = keys.manifest(stage, day), manifests.get(stage)
+        if manifest is None and declared.wanted:
+            continue
         if manifest is None:
             yield Damage(stage, key, "is missing" if store.size(key) is None else "is damaged")
             continue

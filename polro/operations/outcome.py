@@ -25,12 +25,14 @@ class DayOutcome:
     provisional: bool = False
     simulated: bool = False
     error: str = ""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, day: date, state: State, publish: Manifest) -> "DayOutcome":
         summary = publish.summary
         rejected = tuple(Rejected(*row) for row in summary["rejected"])
-        return cls(day, state, summary["published"], rejected, bool(summary["awaiting"]), summary["simulated"])
+        found = summary["published"], rejected, bool(summary["awaiting"]), summary["simulated"]
+        return cls(day, state, *found, warnings=tuple(summary.get("warnings", ())))
 
 
 @dataclass
@@ -93,7 +95,8 @@ def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
     if provisional := [day for day in outcome.days if day.provisional]:
         yield "Provisional", f"Final IMERG or IR is still missing on {_listed(provisional)}"
     yield from (("Pattern", line) for line in outcome.patterns)
-    yield from (("Warning", line) for line in outcome.warnings)
+    of_days = dict.fromkeys(line for day in outcome.days for line in day.warnings)
+    yield from (("Warning", line) for line in (*outcome.warnings, *list(of_days)[:_MOST_LISTED]))
     yield from (("Alert", line) for line in outcome.alerts)
     yield from (("Failed", f"{day.day}: {day.error}") for day in outcome.in_state("failed"))
     yield from (("Failed", line) for line in outcome.failed_steps)

@@ -40,17 +40,18 @@ class Plan:
     undated: list[Rejected]
 
 
-def preparation_stages(day: Day) -> tuple[DayStage, ...]:
+def preparation_stages(job: Job, day: Day) -> list[DayStage]:
     """A source that has been emptied takes nothing away, and what was ingested from it can still get better rain."""
+    stages = [stage for stage in PREPARATION if stage.wanted is None or stage.wanted(job.settings)]
     if day.inputs.occultations:
-        return PREPARATION
-    return PREPARATION[1:] if is_ingested(day.done) else ()
+        return stages
+    return stages[1:] if is_ingested(day.done) else []
 
 
 def _preparation_due(job: Job, day: Day) -> dict[str, str]:
     """The stages that have to run, and why. One that follows another may yet prove needless."""
     due: dict[str, str] = {}
-    for stage in preparation_stages(day):
+    for stage in preparation_stages(job, day):
         if earlier := [name for name in due if name in stage.after]:
             due[stage.name] = f"follows {earlier[0]}"
         elif why := why_due(day.done.get(stage.name), stage.uses(job, day)):

@@ -63,7 +63,7 @@ def _why_missing(day: date, sources: Sources) -> str:
 
 
 def _first_unfinished(manifests: Manifests) -> str | None:
-    names = [stage.name for stage in DAY_STAGES]
+    names = [stage.name for stage in DAY_STAGES if not stage.wanted]
     if stage := next((name for name in names if name not in manifests or not manifests[name].complete), None):
         return stage
     if not is_colocated(manifests):
@@ -132,6 +132,8 @@ def explain_occultation(
             yield f"not published: {where} in the source and has not been processed: {_rerun(day)}"
         else:
             yield "not published: the source has no readable polPhs file of it"
+    for manifest in manifests.values() if published else ():
+        yield from manifest.summary.get("explanations", {}).get(name, ())
     if not published:  # an archive or a freely named file that could not be read may have held it
         rejected += [row for row in status.rejected if row.kind == "polPhs" and not row.occultation_id]
     for row in dict.fromkeys(rejected):

@@ -101,11 +101,12 @@ class DayStage:
     run: Callable[[Job, Day, StageWriter], Manifest]
     after: tuple[str, ...] = ()
     published: bool = True  # whether the products are made of its results
+    wanted: Callable[[Settings], bool] | None = None  # for a stage that runs only with certain settings
     # The files and folders in which anything that it did not write would be taken for its results.
     owns: Callable[[date], tuple[tuple[str, ...], tuple[str, ...]]] = lambda day: ((), ())
 
     def upstream(self, done: Manifests) -> dict[str, str]:
-        return {name: done[name].digest for name in self.after}
+        return {name: done[name].digest for name in self.after if name in done}
 
     def uses(self, job: Job, day: Day) -> Uses:
         shared = {"settings": job.settings.of_stage(self.name), "upstream": self.upstream(day.done)}

@@ -4,22 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from polro.calibration.sums import PatternSums, add_sums, occultation_sums
+from polro.products.rows import is_candidate
 from polro.records import FamilySums, Series, Surroundings
 from polro.settings import Settings
 from polro.stages.stage import Day, DayStage, Job, in_batches, read_surroundings
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter
 from polro.store.records import decode_records, encode_records
-
-
-def is_quiet(around: Surroundings, settings: Settings) -> bool:
-    return abs(around.ionosphere.faraday_50km_deg) < settings.max_faraday_deg
-
-
-def is_candidate(around: Surroundings, settings: Settings) -> bool:
-    """Rain-free under both footprints, under a quiet ionosphere, and with no slip left in."""
-    dry = settings.rain_classes.rain_free(around.rain.values, around.infrared.values).all()
-    return bool(dry) and is_quiet(around, settings) and not around.occultation.phase_jump
 
 
 def _joined(family: str, parts: Sequence[PatternSums], names: Sequence[str]) -> FamilySums:

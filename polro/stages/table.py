@@ -29,10 +29,17 @@ def stage_named(name: str) -> DayStage | StoreStage:
     raise UsageError(f"there is no stage {name!r}: there are {', '.join(stage.name for stage in STAGES)}")
 
 
+def _is_current(stage: DayStage, manifests: Manifests) -> bool:
+    own = manifests.get(stage.name)
+    return own is not None and own.complete and own.uses.get("upstream", {}) == stage.upstream(manifests)
+
+
 def read_manifests(store: Location, day: date, names: Collection[str] = ()) -> dict[str, Manifest]:
-    """Of the named stages, or of all the day's."""
+    """Of the named stages, or of all the day's. An optional stage counts only while its results are current."""
     stages = [stage_named(name) for name in names] or DAY_STAGES
-    return {stage.name: manifest for stage in stages if (manifest := read_manifest(store, stage.name, day))}
+    found = {stage.name: manifest for stage in stages if (manifest := read_manifest(store, stage.name, day))}
+    stale = [stage.name for stage in PREPARATION if stage.wanted and not _is_current(stage, found)]
+    return {name: manifest for name, manifest in found.items() if name not in stale}
 
 
 def read_days(store: Location, days: Collection[date]) -> dict[date, dict[str, Manifest]]:
@@ -45,7 +52,4 @@ def is_ingested(manifests: Manifests) -> bool:
 
 def is_colocated(manifests: Manifests) -> bool:
     """Whether all that the products are made of is complete, and belongs together."""
-    stages = [stage for stage in PREPARATION if stage.published]
-    return all(stage.name in manifests and manifests[stage.name].complete for stage in stages) and all(
-        manifests[stage.name].uses.get("upstream", {}) == stage.upstream(manifests) for stage in stages
-    )
+    return all(_is_current(stage, manifests) for stage in PREPARATION if stage.published and not stage.wanted)

@@ -52,6 +52,11 @@ def work(day: date, name: str) -> str:
     return f"work/{day:%Y/%j}/{name}.arrow"
 
 
+def values(day: date, stage: str) -> str:
+    """The variables that a stage adds to the products."""
+    return work(day, f"{stage}-values")
+
+
 def series_folder(day: date) -> str:
     return f"work/{day:%Y/%j}/series"
 
