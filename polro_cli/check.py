@@ -60,9 +60,9 @@ def check(
 
     from dataclasses import replace
 
-    from polro.configuration import load_settings
     from polro.monitoring.results import State, read_results, read_status
     from polro.monitoring.review import review
+    from polro.settings import load_settings
     from polro.sources.places import store_of
 
     settings = load_settings(overrides)
@@ -115,8 +115,8 @@ def accept(
     if undo and new_antenna:
         raise UsageError("--undo takes back the whole change, so it cannot go with --new-antenna")
 
-    from polro.configuration import load_settings
     from polro.monitoring.ledgers import Accepted, read_accepted, write_accepted
+    from polro.settings import load_settings
     from polro.sources.places import store_of
 
     location = store_of(load_settings(options.overrides_from(config, None, store=store)))

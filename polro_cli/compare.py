@@ -26,7 +26,7 @@ def compare(
     days = days_between(start, end or start)
 
     from polro.archive.comparison import csv_table, difference, find_pairs, text_table
-    from polro.configuration import load_settings
+    from polro.settings import load_settings
     from polro.sources.places import store_of
     from polro.store.location import Location
 

@@ -21,9 +21,9 @@ def plot(
     assignments: options.Set = None,
 ) -> None:
     """Draw one occultation: SNR, phase, refractivity, bending, and its footprint over the source's rain and IR."""
-    from polro.configuration import load_settings
     from polro.report.drawing import draw_occultation
     from polro.report.occultation_file import fetch_occultation, scene_of
+    from polro.settings import load_settings
     from polro.sources.places import store_of
     from polro.workers import shared_workers
     from polro_cli.output import output_writer
@@ -56,9 +56,9 @@ def report(
     if first and last:
         days_between(first, last)
 
-    from polro.configuration import load_settings
     from polro.report.gather import list_sources
     from polro.report.page import make_page
+    from polro.settings import load_settings
     from polro.sources.places import store_of
     from polro.workers import shared_workers
     from polro_cli.output import output_writer

@@ -15,9 +15,9 @@ def inspect(
     assignments: options.Set = None,
 ) -> None:
     """Say what an input or product is, and how polro reads it. The status is 1 if it cannot be used."""
-    from polro.configuration import load_settings
     from polro.inputs.occultations.limits import MAX_BUNDLE_BYTES
     from polro.operations.inspection import inspect_file
+    from polro.settings import load_settings
     from polro.sources.decoding import decode
     from polro.store.location import normal_url, read_url
 

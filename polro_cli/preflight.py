@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
-from polro.configuration import load_settings
 from polro.operations.plan import Plan, finishing_due
-from polro.settings import Settings
+from polro.settings import Settings, load_settings
 from polro.sources.places import References, check_sources, load_references, store_of
 from polro.stages.publish import newest_models
 from polro.stages.stage import Job

@@ -110,8 +110,8 @@ def reflect_table(
     chosen = Options(coefficient, wind_model, freezing_height)
     overrides = options.overrides_from(config, assignments, source=source, imerg=imerg, workers=workers)
 
-    from polro.configuration import load_settings
     from polro.reflectometry.correction import table_places
+    from polro.settings import load_settings
     from polro_cli.session import prefect_session
 
     # The flow checks this too, but a wrong call should not wait for a server, nor reach its database.

@@ -47,7 +47,7 @@ def search(
     """Pick published profiles by time, place, rain, Tb, phase, transmitter or flag."""
     from polro.archive.criteria import criteria_from
     from polro.archive.export import selection_csv, selection_netcdf
-    from polro.configuration import load_settings
+    from polro.settings import load_settings
     from polro.sources.places import store_of
     from polro_cli.output import output_writer
 

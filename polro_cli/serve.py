@@ -33,7 +33,7 @@ def serve(
     flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "workers": workers}
     overrides = options.overrides_from(config, assignments, **flags)
 
-    from polro.configuration import PREFIX
+    from polro.settings import PREFIX
     from polro_cli.preflight import checked_setup
     from polro_deployments.service import serve_forever
 

@@ -36,9 +36,9 @@ def status(
     stamp = find_stamp(what) if what else None
     one = stamp.minute.date() if stamp else parse_day(what) if what else None
 
-    from polro.configuration import load_settings
     from polro.operations.integrity import stored_days
     from polro.operations.status import day_status, explain_occultation, source_files
+    from polro.settings import load_settings
     from polro.sources.places import store_of
     from polro.stages.table import read_days
     from polro.store.claims import holders
@@ -99,8 +99,8 @@ def verify(
     if start and end:
         days_between(first, last)
 
-    from polro.configuration import load_settings
     from polro.operations.integrity import SUMMARY_CLAIMS, day_faults, pattern_faults, stored_days, summary_faults
+    from polro.settings import load_settings
     from polro.sources.places import source_of, store_of
     from polro.stages.table import read_manifests
     from polro.store.claims import holders

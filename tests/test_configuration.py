@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polro.configuration import load_settings
 from polro.dates import parse_day
 from polro.errors import UsageError
+from polro.settings import Settings, load_settings
 
 
 @pytest.fixture
@@ -67,3 +67,20 @@ def test_each_spelling_of_a_day(day, spelling):
 def test_what_is_no_day(text):
     with pytest.raises(UsageError, match="is not a date"):
         parse_day(text)
+
+
+def test_a_table_in_a_variable_replaces_the_files_whole(toml, monkeypatch):
+    toml.write_text('[polphs.names]\nphase_h = "H"')
+    monkeypatch.setenv("POLRO_POLPHS", '{names = {phase_v = "V"}}')
+    assert load_settings().polphs.names == {"phase_v": "V"}
+
+
+def test_only_loading_looks_at_the_environment(toml, monkeypatch):
+    assert load_settings() == Settings()
+    monkeypatch.setenv("POLRO_MIN_SNR", "many")
+    assert Settings().min_snr > 0
+    with pytest.raises(UsageError, match=r"^POLRO_MIN_SNR: min_snr: "):
+        load_settings()
+    monkeypatch.setenv("POLRO_CONFIG", "absent.toml")
+    with pytest.raises(UsageError, match=r"absent\.toml: No such file"):
+        load_settings()

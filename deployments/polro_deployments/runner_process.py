@@ -41,7 +41,7 @@ async def _serve(parent: TextIO) -> None:
     from prefect import get_client
     from prefect.runner import Runner
 
-    from polro.configuration import load_settings
+    from polro.settings import load_settings
     from polro_deployments.definitions import (
         LANES,
         check_schedule,

@@ -5,9 +5,9 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from polro.configuration import load_settings
 from polro.monitoring.results import Status
 from polro.operations.chain import Runner
+from polro.settings import load_settings
 from polro.sources.places import load_references
 from polro.stages.stage import Job
 from polro_flows.fan_out import for_each_day

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from prefect import flow
 
-from polro.configuration import load_settings
 from polro.reflectometry.correction import TableOutcome, table_places
 from polro.reflectometry.options import FREEZING_HEIGHT_KM, Coefficient, Options, WindModel
+from polro.settings import load_settings
 from polro_tasks.reflectometry import correct_table
 from polro_tasks.stage import log
 

@@ -10,7 +10,7 @@ import prefect.settings
 import pytest
 import yaml
 
-from polro.configuration import load_settings
+from polro.settings import load_settings
 
 ROOT = Path(__file__).resolve().parents[2]
 COMPOSE = (ROOT / "infra/compose.yaml").read_text()

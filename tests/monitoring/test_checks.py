@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from polro.configuration import load_settings
 from polro.errors import UsageError
 from polro.monitoring import estimates, supply_checks
 from polro.monitoring.day import day_metrics
 from polro.monitoring.judging import Baseline
 from polro.monitoring.results import DayResult, State, to_json
 from polro.monitoring.wording import WORDING
+from polro.settings import load_settings
 from tests.monitoring.made_up import LIMITS, judged, made_up_day
 
 BASELINE = [made_up_day(seed) for seed in range(100, 114)]

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from polro.configuration import load_settings
 from polro.dates import days_between
 from polro.operations.late import day_before, days_to_revisit, window
+from polro.settings import load_settings
 from polro.store.location import Location
 from polro_flows.daily import daily
 from tests.operations.tiny import DAYS, EVENTS, SETTINGS, ask, simulate

@@ -8,9 +8,9 @@ import pytest
 from polro.calibration.profile import HEIGHTS_KM
 from polro.colocation.field import Field
 from polro.colocation.forward import phase_through_rain
-from polro.configuration import load_settings
 from polro.products.rows import Publication, publish_batch
 from polro.records import Series
+from polro.settings import load_settings
 from polro.sources.places import load_references
 from polro.stages.stage import read_surroundings
 from polro.store import keys

@@ -15,12 +15,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from polro.configuration import load_settings
 from polro.errors import UsageError
 from polro.flags import LevelQuality
 from polro.monitoring.results import STATUS_KEY, Check, DayResult, Metric, State, Status, result_key, to_json
 from polro.report import page as page_module
 from polro.report.page import INDEX_KEY
+from polro.settings import load_settings
 from polro.stages.report import update_report
 from polro.stages.stage import Job
 from polro.store import keys

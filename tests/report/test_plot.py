@@ -6,9 +6,9 @@ from matplotlib.image import imread
 
 from polro.colocation.field import Field
 from polro.colocation.values import values_under
-from polro.configuration import load_settings
 from polro.errors import PolroError, UsageError
 from polro.report.occultation_file import PublishedOccultation, cut_scene, fetch_occultation, footprints_of, scene_of
+from polro.settings import load_settings
 from polro.store import keys
 from polro.store.location import Location
 from polro.workers import shared_workers

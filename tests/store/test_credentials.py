@@ -2,8 +2,8 @@
 
 import pytest
 
-from polro.configuration import load_settings
 from polro.errors import StorageError, UsageError
+from polro.settings import load_settings
 from polro.sources.places import store_of
 from polro.store.location import Location, read_url
 from tests.conftest import ACCESS_KEY, SECRET_KEY
