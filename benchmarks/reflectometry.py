@@ -17,9 +17,8 @@ import psutil
 
 from polro.reflectometry.correction import table_places
 from polro.reflectometry.delay_doppler import CELLS, delay_doppler_map, scattering, zone_of_map
-from polro.reflectometry.geometry import specular_reflection
+from polro.reflectometry.geometry import PAPER_GEOMETRIES, specular_reflection
 from polro.reflectometry.options import Options
-from polro.reflectometry.scenes import PAPER_GEOMETRIES
 from polro.settings import Settings
 from polro.workers import shared_workers
 from polro_tasks.reflectometry import correct_table

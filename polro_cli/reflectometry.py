@@ -69,9 +69,8 @@ def reflect(
     options = Options(coefficient, wind_model, freezing_height, frequency * 1e9, polarisation)
     netcdf, picture = _checked_url(netcdf, "--netcdf", ".nc"), _checked_url(picture, "--picture", ".png")
 
-    from polro.reflectometry.bias import rain_effect
-    from polro.reflectometry.geometry import specular_reflection
-    from polro.reflectometry.scenes import satellites_at
+    from polro.reflectometry.geometry import satellites_at, specular_reflection
+    from polro.reflectometry.wind import rain_effect
 
     effect, found = rain_effect(specular_reflection(satellites_at(incidence)), wind, rain, options)
     numbers = {"wind_m_s": wind, "rain_mm_h": rain, "incidence_deg": incidence} | asdict(effect)

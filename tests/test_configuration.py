@@ -1,5 +1,7 @@
 import codecs
-from datetime import date
+import subprocess
+import sys
+from datetime import UTC, date, datetime
 
 import pytest
 from hypothesis import given
@@ -7,6 +9,8 @@ from hypothesis import strategies as st
 
 from polro.dates import parse_day
 from polro.errors import UsageError
+from polro.inputs.typed_table import read_rows
+from polro.reflectometry.table import read_times
 from polro.settings import Settings, load_settings
 
 
@@ -58,12 +62,14 @@ def test_an_unknown_variable_is_an_error(toml, monkeypatch):
         load_settings()
 
 
-@given(st.dates(date(1980, 1, 1), date(2200, 12, 31)), st.sampled_from(["%Y-%m-%d", "%Y%m%d", " %Y.%j "]))
+@given(st.dates(date(1980, 1, 1), date(2200, 12, 31)), st.sampled_from(["%Y-%m-%d", "%Y%m%d", " %Y.%j ", "%d %b %Y"]))
 def test_each_spelling_of_a_day(day, spelling):
     assert parse_day(day.strftime(spelling)) == day
 
 
-@pytest.mark.parametrize("text", ["2019.366", "2019.000", "01/02/2019", "2019-1229", "0019-12-29", "2019.36", ""])
+@pytest.mark.parametrize(
+    "text", ["2019.366", "2019.000", "01/02/2019", "2019-1229", "0019-12-29", "2019.36", "1.6.27", ""]
+)
 def test_what_is_no_day(text):
     with pytest.raises(UsageError, match="is not a date"):
         parse_day(text)
@@ -84,3 +90,14 @@ def test_only_loading_looks_at_the_environment(toml, monkeypatch):
     monkeypatch.setenv("POLRO_CONFIG", "absent.toml")
     with pytest.raises(UsageError, match=r"absent\.toml: No such file"):
         load_settings()
+
+
+@pytest.mark.parametrize("text", ["16 Jul 2011", "July 16 2011", "16.7.2011", "7/16/2011", "2011/7/16", "2011.197"])
+def test_commands_and_tables_read_a_date_alike(text):
+    assert parse_day(text) == read_rows(f"day\n{text}", "table", ["day"])[0].day("day") == date(2011, 7, 16)
+    assert read_times([f"{text} 10:00"])[0][0] == datetime(2011, 7, 16, 10, tzinfo=UTC).timestamp()
+
+
+def test_a_plain_date_on_the_command_line_does_not_wait_for_pandas():
+    code = "import sys, polro_cli.main, polro.dates as d; d.parse_day('2019-12-29'); sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

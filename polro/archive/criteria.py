@@ -81,7 +81,7 @@ def _moment(name: str, value: Moment | None, *, is_end: bool) -> datetime | None
         return None
     if isinstance(value, np.datetime64):
         value = np.datetime_as_string(value)
-    if isinstance(value, str) and re.search(r"\d[T ]\d", value):
+    if isinstance(value, str) and re.search(r":|^\s*\d{4}[-\dW]+[T ]\d", value):
         try:
             value = datetime.fromisoformat(value.strip())
         except ValueError:

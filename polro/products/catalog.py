@@ -1,4 +1,8 @@
-"""The catalogue: a Parquet row for every input, with its fate, and for a published occultation its values."""
+"""The catalogue: a Parquet row for every input, with its fate, and for a published occultation its values.
+
+pyarrow writes it. `DataFrame.to_parquet` would store a NaN, a value that was not found, as the null of a row that has
+no values at all.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import date

@@ -1,7 +1,7 @@
 """The classic netCDF format with 64-bit offsets, for fixed sizes and numbers only.
 
-There is a file for each occultation, with some 400 attributes. The libraries spend more time on those than the whole
-calibration takes, while here their bytes are remembered from one file to the next.
+There is a file for each occultation, with some 400 attributes. The netCDF library writes such a file about sixty times
+slower, which is more than the whole calibration takes. Here their bytes are remembered from one file to the next.
 """
 
 import struct

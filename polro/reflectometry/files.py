@@ -1,7 +1,6 @@
 """The files of reflectometry: the table of corrected winds, and the delay-Doppler map."""
 
 import re
-from collections import UserString
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -9,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from polro.arrays import FloatArray
-from polro.products.csv_table import csv_bytes
+from polro.products.csv_table import Verbatim, csv_bytes
 from polro.products.netcdf import Content, common_attributes
 from polro.products.variables import TEXT, TIME_UNITS, Variable
-from polro.reflectometry.bias import Correction
 from polro.reflectometry.delay_doppler import DelayDopplerMap
 from polro.reflectometry.options import Options
 from polro.reflectometry.table import Observations
+from polro.reflectometry.wind import Correction
 
 _MODELLED = "modelResult"
 _TIME = {"standard_name": "time", "calendar": "standard", "units_metadata": "leap_seconds: none"}
@@ -79,9 +78,9 @@ def _free_names(wanted: Iterable[str]) -> list[str]:
     return names
 
 
-def _as_typed(cells: Iterable[str]) -> list[str | UserString]:
+def _as_typed(cells: Iterable[str]) -> list[str]:
     """-5.20 is no formula, and is wrapped so that it gets no apostrophe."""
-    return [UserString(cell) if cell[:1] in "+-" and _SIGNED_NUMBER.fullmatch(cell) else cell for cell in cells]
+    return [Verbatim(cell) if cell[:1] in "+-" and _SIGNED_NUMBER.fullmatch(cell) else cell for cell in cells]
 
 
 def _csv(table: Observations, results: dict[str, Any]) -> bytes:

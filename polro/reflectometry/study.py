@@ -13,10 +13,9 @@ from matplotlib.image import AxesImage
 from polro.arrays import FloatArray
 from polro.products.csv_table import csv_bytes
 from polro.reflectometry.delay_doppler import DelayDopplerMap, delay_doppler_map, scattering, zone_of_map
-from polro.reflectometry.geometry import Reflection, specular_reflection
+from polro.reflectometry.geometry import PAPER_GEOMETRIES, Reflection, specular_reflection
 from polro.reflectometry.options import Coefficient, Options, WindModel
 from polro.reflectometry.rain import specific_attenuation_db_per_km
-from polro.reflectometry.scenes import PAPER_GEOMETRIES
 from polro.reflectometry.wind import (
     SimulatedRelation,
     Tds1Relation,

@@ -3,8 +3,7 @@ import pytest
 
 from polro.geometry.frames import dot, east_north_up, from_geodetic, length, unit
 from polro.reflectometry.delay_doppler import delay_doppler_map, map_cross_section_db, scattering, zone_of_map
-from polro.reflectometry.geometry import glistening_zone, specular_reflection
-from polro.reflectometry.scenes import PAPER_GEOMETRIES, satellites_at
+from polro.reflectometry.geometry import PAPER_GEOMETRIES, glistening_zone, satellites_at, specular_reflection
 from polro.reflectometry.sea import SEA_PERMITTIVITY, Facets, cross_section, fresnel_coefficient
 
 WAVELENGTH_KM, CHIP_KM = 0.190293673e-3, 0.293052256

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 from polro.errors import PolroError, UsageError
 from polro.reflectometry.options import WindModel
-from polro.reflectometry.table import read_observations
-from polro.reflectometry.table_times import read_times
+from polro.reflectometry.table import read_observations, read_times
 
 HEADER = "time,lat,lon,incidence,wind,note"
 FIRST, SECOND = "2019-12-29 22:10:00,6.1,-75.125,30.5,12.25,Peñol", "2019-12-30 00:05:00,-3.5,-70,45,30,007"

@@ -6,8 +6,7 @@ from scipy.optimize import minimize
 
 from polro.errors import UsageError
 from polro.geometry.frames import east_north_up, from_geodetic, length
-from polro.reflectometry.geometry import Satellites, specular_reflection
-from polro.reflectometry.scenes import PAPER_GEOMETRIES, satellites_at
+from polro.reflectometry.geometry import PAPER_GEOMETRIES, Satellites, satellites_at, specular_reflection
 
 
 def at_rest(receiver, transmitter):

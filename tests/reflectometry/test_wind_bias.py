@@ -4,11 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from polro.reflectometry.bias import correct_winds, rain_effect
-from polro.reflectometry.geometry import specular_reflection
+from polro.reflectometry.geometry import satellites_at, specular_reflection
 from polro.reflectometry.options import Coefficient, Options, WindModel
-from polro.reflectometry.scenes import satellites_at
-from polro.reflectometry.wind import cygnss_requirement_m_s, relation_for, wind_change_m_s
+from polro.reflectometry.wind import correct_winds, cygnss_requirement_m_s, rain_effect, relation_for, wind_change_m_s
 
 PAPER = Options(Coefficient.PAPER)
 
