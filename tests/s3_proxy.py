@@ -8,12 +8,16 @@ with S3Proxy(s3_server.endpoint) as proxy:
 The kinds are list, head, get, put and delete. Keys start with the bucket; that of a listing is its prefix.
 """
 
+import base64
 import http.client
 import math
+import os
 import re
 import socket
+import ssl
 import threading
 import time
+import zlib
 from collections import Counter
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -35,6 +39,10 @@ REFUSALS = {
     "timeout": (400, "RequestTimeout"),
     "denied": (403, "AccessDenied"),
     "expired": (400, "ExpiredToken"),
+    "archived": (403, "InvalidObjectState"),
+    "skewed": (403, "RequestTimeTooSkewed"),
+    "moved": (301, "PermanentRedirect"),  # with no region
+    "redirected": (307, "TemporaryRedirect"),  # to this proxy, with no region
     "stray_404": (404, None),  # from a gateway that has lost its server
     "stray_200": (200, None),
 }
@@ -42,6 +50,8 @@ BREAKS = (
     "drop",  # hang up before the server hears of it
     "lost_answer",  # hang up after the server has done it
     "cut",  # hang up half way through the answer's body
+    "garbled",  # send what is not TLS half way through the answer's body
+    "other_checksum",  # send the checksum of more than the body
 )
 
 
@@ -53,6 +63,7 @@ class Call(NamedTuple):
     fault: str | None
     access_key: str | None
     time: float
+    requester_pays: bool
 
 
 @dataclass
@@ -100,7 +111,9 @@ class _Handler(BaseHTTPRequestHandler):
         length = int(self.headers.get("Content-Length", 0))
         body = self.rfile.read(length)
         signer = re.search(r"Credential=([^/]+)/", self.headers.get("Authorization", ""))
-        call = Call(kind, key, len(body), 0, None, signer and signer[1], time.monotonic())
+        call = Call(
+            kind, key, len(body), 0, None, signer and signer[1], time.monotonic(), "x-amz-request-payer" in self.headers
+        )
         fault = proxy.fault_for(call) if len(body) == length else "drop"
         time.sleep(proxy.latency_s)
         status, headers, content = 0, {}, b""
@@ -111,26 +124,34 @@ class _Handler(BaseHTTPRequestHandler):
         elif fault != "drop":
             with suppress(OSError, http.client.HTTPException):
                 status, headers, content = self._forward(body)
+        if fault == "redirected":
+            headers["location"] = proxy.endpoint + self.path
+        if fault == "other_checksum":
+            headers = {name: value for name, value in headers.items() if not name.startswith("x-amz-checksum")}
+            headers["x-amz-checksum-crc32"] = base64.b64encode(zlib.crc32(content + b"more").to_bytes(4)).decode()
         if fault == "lost_answer":
             status, content = 0, b""
         headers.pop("transfer-encoding", None)
         if kind == "head":
             content = b""
         headers.setdefault("content-length", str(len(content)))
-        content = content[: len(content) // 2] if fault == "cut" else content
+        content = content[: len(content) // 2] if fault in ("cut", "garbled") else content
         proxy.calls.append(call._replace(size=len(body) + len(content), status=status, fault=fault))
-        self.close_connection = not status or fault == "cut"
+        self.close_connection = not status or fault in ("cut", "garbled")
         if status:
             self.send_response_only(status)
             for name, value in headers.items():
                 self.send_header(name, value)
             self.end_headers()
             self.wfile.write(content)
+        if fault == "garbled":
+            time.sleep(0.1)  # so that the client is in the body
+            os.write(self.connection.fileno(), b"this is no TLS record")
 
     do_GET = do_HEAD = do_PUT = do_DELETE = do_POST = _serve
 
     def handle(self):
-        with suppress(ConnectionError):  # a client that was killed
+        with suppress(ConnectionError, ssl.SSLError):  # a client that was killed
             super().handle()
 
 
@@ -139,7 +160,7 @@ class _Server(ThreadingHTTPServer):
 
 
 class S3Proxy:
-    def __init__(self, endpoint, latency_s=0.0, sign_with=None):
+    def __init__(self, endpoint, latency_s=0.0, sign_with=None, certificate=None):
         """With an access key and secret to `sign_with`, it accepts keys that the server does not know."""
         self.sign_with = sign_with
         self.upstream = urlsplit(endpoint).netloc
@@ -150,6 +171,11 @@ class S3Proxy:
         self._server = _Server(("127.0.0.1", 0), _Handler)
         self._server.proxy = self
         self.endpoint = f"http://127.0.0.1:{self._server.server_port}"
+        if certificate:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(certificate)
+            self._server.socket = context.wrap_socket(self._server.socket, server_side=True)
+            self.endpoint = self.endpoint.replace("http:", "https:")
 
     def fail(self, fault, kind=None, key="", times=1, after=0):
         """Spoil requests of a kind whose key holds a text, once `after` of them have passed. See the rule's `hits`.

@@ -12,7 +12,7 @@ VARIABLES = frozenset(f"POLRO_{role}_{part}" for role in ("SOURCE", "STORE") for
 
 @dataclass(frozen=True)
 class Keys:
-    """With neither keys nor a profile, the usual AWS variables and default profile apply."""
+    """With neither keys nor a profile, fsspec's configuration applies, and then AWS's variables and profile."""
 
     access_key_id: str | None = field(default=None, repr=False)
     secret_access_key: str | None = field(default=None, repr=False)

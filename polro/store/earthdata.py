@@ -1,9 +1,14 @@
 """NASA's bucket of IMERG and IR, and the one-hour keys that an Earthdata login gets for it."""
 
+import hashlib
+import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
+from polro.store.credentials import Keys
 from polro.store.retries import Transient
 
 BUCKET = "gesdisc-cumulus-prod-protected"
@@ -14,49 +19,74 @@ CREDENTIALS_URL = "https://data.gesdisc.earthdata.nasa.gov/s3credentials"
 # IMERG's runs are three collections among GPM's many others.
 COLLECTIONS = re.compile(r"(GPM_3IMERGHH[EL]?|GPM_MERGIR)\.\d+")
 
+_refused: set[bytes] = set()  # digests of passwords: Earthdata locks an account after a few wrong tries
 
-def _log_in() -> Any:
-    """Never interactive: nobody is there to answer."""
+
+def _raise_outage(answer: Any, **_: Any) -> None:
+    if answer.status_code == 429 or answer.status_code >= 500:
+        raise Transient(f"Earthdata answered HTTP {answer.status_code}")
+
+
+def _logins() -> Iterator[Any]:
+    """The token, then the password. Never interactive: nobody is there to answer."""
     try:
         import earthaccess
         from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
     except ImportError:
         raise PermissionError("NASA's bucket needs the earthdata extra: pip install 'polro[earthdata]'") from None
-    login = earthaccess.Auth()
+
+    class Login(earthaccess.Auth):
+        """earthaccess answers an outage and a refusal alike, and lets any token hide the password."""
+
+        def get_session(self, *arguments: Any, **named: Any) -> Any:
+            session = super().get_session(*arguments, **named)
+            session.hooks["response"].append(_raise_outage)
+            session.auth = lambda request: request  # or requests sends the password of ~/.netrc as well
+            return session
+
+        def _get_credentials(self, username: str | None, password: str | None, user_token: str | None) -> bool:
+            if not (username and password):
+                raise LoginStrategyUnavailable
+            digest = hashlib.sha256(repr((self.system.edl_hostname, username, password)).encode()).digest()
+            if digest not in _refused:
+                with suppress(LoginAttemptFailure):
+                    return super()._get_credentials(username, password, None)
+            _refused.add(digest)
+            raise LoginAttemptFailure
+
+    if token := os.environ.get("EARTHDATA_TOKEN", "").strip():
+        login = Login()
+        login.token = {"access_token": token}
+        yield login
     for strategy in ("environment", "netrc"):
-        with suppress(LoginStrategyUnavailable):
-            try:
-                return login.login(strategy)
-            except LoginAttemptFailure:
-                raise PermissionError(f"Earthdata Login refused the user name and password ({strategy})") from None
-    raise PermissionError(
-        "NASA's bucket needs an Earthdata login: set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD"
-    )
+        try:
+            login = Login().login(strategy)
+        except LoginStrategyUnavailable:
+            continue
+        except LoginAttemptFailure:
+            raise PermissionError(f"Earthdata Login refused the user name and password ({strategy})") from None
+        yield login
+        return
 
 
-def temporary_keys() -> dict[str, str]:
-    """Fresh keys, named as botocore wants them. It logs in each time, because a login's token expires too."""
+def temporary_keys() -> tuple[Keys, datetime]:
+    """Fresh keys, and when they expire. It logs in each time, because a login's token expires too."""
+    fault = "NASA's bucket needs an Earthdata login: set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD"
     try:
-        # earthaccess's get_s3_credentials answers an outage and a refusal alike, and only one is worth retrying.
-        with _log_in().get_session() as session:
-            answer = session.get(CREDENTIALS_URL, timeout=30)
+        for login in _logins():
+            with login.get_session() as session:
+                answer = session.get(CREDENTIALS_URL, timeout=30)
+            with suppress(ValueError, KeyError, TypeError):
+                given = answer.json()
+                expiry = datetime.fromisoformat(given["expiration"])
+                keys = Keys(given["accessKeyId"], given["secretAccessKey"], given["sessionToken"], region=REGION)
+                return keys, expiry.replace(tzinfo=expiry.tzinfo or UTC)
+            fault = (
+                f"Earthdata gave no S3 keys (HTTP {answer.status_code}): check the login, and that it has approved "
+                "the GES DISC application"
+            )
     except PermissionError:
         raise
     except OSError as error:
         raise Transient(f"Earthdata does not answer ({type(error).__name__})") from None
-    if answer.status_code == 429 or answer.status_code >= 500:
-        raise Transient(f"Earthdata answered HTTP {answer.status_code}")
-    names = {
-        "access_key": "accessKeyId",
-        "secret_key": "secretAccessKey",
-        "token": "sessionToken",
-        "expiry_time": "expiration",
-    }
-    try:
-        given = answer.json()
-        return {ours: str(given[theirs]) for ours, theirs in names.items()}
-    except (ValueError, KeyError, TypeError):
-        raise PermissionError(
-            f"Earthdata gave no S3 keys (HTTP {answer.status_code}): check the login, and that it has approved "
-            "the GES DISC application"
-        ) from None
+    raise PermissionError(fault)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from polro.errors import PolroError, StorageError, UsageError
+from polro.errors import PolroError, Rejection, StorageError, UsageError
 from polro.store.credentials import Role
 from polro.store.entry import Entry, Listing
 from polro.store.local import LocalFolder
@@ -40,7 +40,7 @@ def normal_url(text: str) -> str:
 def _backend(url: str, endpoint: str | None, role: Role | None) -> _Backend:
     if not url.startswith("s3://"):
         return LocalFolder(Path(url))
-    from polro.store.s3 import S3Prefix  # local runs need not pay for importing botocore
+    from polro.store.s3 import S3Prefix  # local runs need not pay for importing s3fs
 
     bucket, _, prefix = url.removeprefix("s3://").partition("/")
     return S3Prefix(bucket, prefix, endpoint, role)
@@ -50,7 +50,7 @@ class Location:
     """Keys are relative to the URL, with forward slashes.
 
     The role says whose S3 credentials apply. With none, the store's do, and a read that they are denied is tried
-    with the source's.
+    with the source's. Reading a source's object that is in cold storage raises a Rejection.
     """
 
     def __init__(self, url: str, endpoint: str | None = None, role: Role | None = None) -> None:
@@ -64,7 +64,7 @@ class Location:
     def _attempt(self, action: str, key: str) -> Iterator[None]:
         try:
             yield
-        except StorageError:
+        except (StorageError, Rejection):
             raise
         except Exception as error:
             cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
@@ -128,7 +128,10 @@ def read_url(url: str, endpoint: str | None = None, limit_bytes: int = 64 << 20,
     if folder == "s3:/" or Path(whole).is_dir():
         raise UsageError(f"{url} is a folder, where a file is needed")
     location = Location(folder or "/", endpoint, role)
-    size = location.size(name)
+    try:
+        size = location.size(name)
+    except Rejection as rejection:  # the work cannot go on without this one
+        raise StorageError(f"cannot read {whole}: {rejection}") from None
     if size is None:
         raise UsageError(f"{url}: no such file")
     if size > limit_bytes:

@@ -1,14 +1,20 @@
-"""Objects under a prefix of an S3 bucket."""
+"""Objects under a prefix of an S3 bucket.
+
+Each step is one request through s3fs's `_call_s3`. Its `ls`, `cat` and `rm` read keys as patterns, send further
+requests, and take some failures for absence.
+"""
 
 import uuid
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from s3fs import S3FileSystem
+
+from polro.errors import Reason, Rejection
 from polro.store.credentials import Role
 from polro.store.entry import Entry, Listing
 from polro.store.retries import Transient
-from polro.store.s3_connection import PastTheEnd, connection_for
+from polro.store.s3_connection import Archived, PastTheEnd, Request, connection_for
 
 R = TypeVar("R")
 
@@ -28,10 +34,10 @@ class S3Prefix:
         self.bucket, self.endpoint, self.role = bucket, endpoint, role
         self.prefix = f"{prefix}/" if prefix else ""
 
-    def _change(self, request: Callable[[Any], R]) -> R:
+    def _change(self, request: Request[R]) -> R:
         return connection_for(self.bucket, self.endpoint, self.role or "store").run(request)
 
-    def _look(self, request: Callable[[Any], R]) -> R:
+    def _look(self, request: Request[R]) -> R:
         """A place of no stated role may be an input, so what the store's keys cannot read, the source's may."""
         first = connection_for(self.bucket, self.endpoint, self.role or "store")
         try:
@@ -43,7 +49,10 @@ class S3Prefix:
             raise
 
     def _page(self, **request: Any) -> dict[str, Any]:
-        return self._look(lambda client: _genuine(client.list_objects_v2(Bucket=self.bucket, **request), "IsTruncated"))
+        async def page(s3: S3FileSystem) -> dict[str, Any]:
+            return _genuine(await s3._call_s3("list_objects_v2", Bucket=self.bucket, **request), "IsTruncated")
+
+        return self._look(page)
 
     def exists(self) -> bool:
         page = self._page(Prefix=self.prefix, MaxKeys=1)
@@ -68,11 +77,17 @@ class S3Prefix:
             request["ContinuationToken"] = page["NextContinuationToken"]
 
     def _get(self, key: str, **request: Any) -> tuple[bytes, dict[str, Any]]:
-        def get(client: Any) -> tuple[bytes, dict[str, Any]]:
-            answer = client.get_object(Bucket=self.bucket, Key=self.prefix + key, **request)
-            return answer["Body"].read(), _genuine(answer, "ETag")
+        async def get(s3: S3FileSystem) -> tuple[bytes, dict[str, Any]]:
+            answer = await s3._call_s3("get_object", Bucket=self.bucket, Key=self.prefix + key, **request)
+            async with answer["Body"]:
+                return await answer["Body"].read(), _genuine(answer, "ETag")
 
-        return self._look(get)
+        try:
+            return self._look(get)
+        except Archived as error:
+            if self.role == "source":
+                raise Rejection(Reason.UNREADABLE, str(error)) from None
+            raise
 
     def size(self, key: str) -> int:
         """By reading a byte. The answer to HEAD has no body, so a missing bucket looks like a missing object."""
@@ -84,7 +99,8 @@ class S3Prefix:
 
     def read(self, key: str, start: int | None, stop: int | None) -> bytes:
         if not start and stop is None:
-            return self._get(key)[0]
+            # Only here, because some servers send the whole object's checksum with a part of it.
+            return self._get(key, ChecksumMode="ENABLED")[0]
         start = start or 0
         if stop is not None and stop <= start:
             return b""
@@ -94,20 +110,21 @@ class S3Prefix:
             return b""
         return data if "ContentRange" in answer else data[start:stop]  # a server may ignore the range
 
-    def _put(self, client: Any, key: str, data: bytes, **request: Any) -> None:
-        _genuine(client.put_object(Bucket=self.bucket, Key=self.prefix + key, Body=data, **request), "ETag")
+    async def _put(self, s3: S3FileSystem, key: str, data: bytes, **request: Any) -> None:
+        answer = await s3._call_s3("put_object", Bucket=self.bucket, Key=self.prefix + key, Body=data, **request)
+        _genuine(answer, "ETag")
 
     def write(self, key: str, data: bytes) -> None:
-        self._change(lambda client: self._put(client, key, data))
+        self._change(lambda s3: self._put(s3, key, data))
 
     def create(self, key: str, data: bytes) -> bool:
         """If an answer is lost, the next try finds the key taken, perhaps by the first."""
         writer, tries = uuid.uuid4().hex, 0
 
-        def put(client: Any) -> None:
+        async def put(s3: S3FileSystem) -> None:
             nonlocal tries
             tries += 1
-            self._put(client, key, data, IfNoneMatch="*", Metadata={_WRITER: writer})
+            await self._put(s3, key, data, IfNoneMatch="*", Metadata={_WRITER: writer})
 
         try:
             self._change(put)
@@ -118,8 +135,8 @@ class S3Prefix:
         return True
 
     def delete(self, key: str) -> None:
-        def delete(client: Any) -> None:
-            answer = client.delete_object(Bucket=self.bucket, Key=self.prefix + key)["ResponseMetadata"]
+        async def delete(s3: S3FileSystem) -> None:
+            answer = (await s3._call_s3("delete_object", Bucket=self.bucket, Key=self.prefix + key))["ResponseMetadata"]
             if answer["HTTPStatusCode"] != 204 and answer["HTTPHeaders"].get("content-length") != "0":
                 raise Transient(_NOT_S3)
 

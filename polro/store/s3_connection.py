@@ -1,25 +1,26 @@
-"""One S3 server under one set of keys, and what each of its failures means.
-
-botocore's own retries are off. They do not cover the reading of a body, and they hide that a write was sent twice.
-"""
+"""One S3 server under one set of keys, and what each of its failures means."""
 
 import os
+import ssl
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
+import aiohttp
 from botocore import exceptions as boto
-from botocore.config import Config
-from botocore.credentials import CredentialProvider, CredentialResolver, DeferredRefreshableCredentials
-from botocore.loaders import create_loader
 from botocore.parsers import ResponseParserError
-from botocore.session import Session
+from fsspec.config import apply_config
+from s3fs import S3FileSystem
 
 from polro.store import earthdata
 from polro.store.credentials import Keys, Role, keys_for
 from polro.store.retries import Retries, Transient
+from polro.store.s3_filesystem import open_filesystem, wait_for, whose_keys
 
 R = TypeVar("R")
+Request = Callable[[S3FileSystem], Awaitable[R]]
 
 _TRANSIENT_CODES = {
     *("SlowDown", "Throttling", "ThrottlingException", "RequestLimitExceeded", "InternalError", "RequestTimeout"),
@@ -27,33 +28,26 @@ _TRANSIENT_CODES = {
     "404",  # with no S3 error in it: a gateway that has lost its server, not a missing object
 }
 _EXPIRED_CODES = {"ExpiredToken", "TokenRefreshRequired", "InvalidToken"}
-_BROKEN = (boto.ConnectionError, boto.HTTPClientError, boto.IncompleteReadError, boto.FlexibleChecksumError)
+_BROKEN = (
+    *(boto.ConnectionError, boto.HTTPClientError, boto.IncompleteReadError, boto.FlexibleChecksumError),
+    *(ResponseParserError, aiohttp.ClientError, aiohttp.http.HttpProcessingError),
+    *(ssl.SSLError, ConnectionError, TimeoutError),
+)
 _TLS_MISMATCHES = ("CERTIFICATE_VERIFY_FAILED", "WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE")
-_SEND_UNASKED_BYTES = 1 << 20
-
-_loader = create_loader()  # shared, because parsing S3's description is most of the cost of a client
+_RENEW_WITHIN = timedelta(minutes=15)
+_UNUSABLE_WITHIN = timedelta(minutes=10)
 
 
 class PastTheEnd(OSError):
     """A range starts beyond the object's last byte."""
 
 
+class Archived(OSError):
+    """The object is in cold storage."""
+
+
 class _Expired(PermissionError):
     pass
-
-
-class _EarthdataKeys(CredentialProvider):
-    METHOD = "earthdata"
-
-    def load(self) -> DeferredRefreshableCredentials:
-        """botocore renews them in their last 15 minutes."""
-        return DeferredRefreshableCredentials(earthdata.temporary_keys, self.METHOD)
-
-
-def _send_small_bodies_at_once(params: dict[str, Any], **_: Any) -> None:
-    """Asking leave to send costs a round trip, which is most of the time of a small write."""
-    if (body := params["body"]) and body.getbuffer().nbytes <= _SEND_UNASKED_BYTES:
-        params["headers"].pop("Expect", None)
 
 
 class Connection:
@@ -63,60 +57,52 @@ class Connection:
         self._endpoint, self._keys = endpoint, keys
         self._retries = Retries()
         self._lock = threading.Lock()
-        self._client: Any = None
+        self._filesystem: S3FileSystem | None = None
+        self._expiry = datetime.max.replace(tzinfo=UTC)
 
-    def _session(self) -> Session:
-        keys, session = self._keys, Session(profile=self._keys.profile if self._keys else None)
-        session.register_component("data_loader", _loader)
-        session.set_config_variable("region", keys.region if keys else earthdata.REGION)
-        if keys is None:
-            session.register_component("credential_provider", CredentialResolver([_EarthdataKeys()]))
-        elif keys.access_key_id:
-            session.set_credentials(keys.access_key_id, keys.secret_access_key, keys.session_token)
-        elif os.environ.get("AWS_EC2_METADATA_DISABLED", "").lower() != "false":
-            # Off EC2, asking the metadata address for keys only delays the error.
-            session.get_component("credential_provider").remove("iam-role")
-        return session
+    def _open(self) -> None:
+        keys, expiry = (self._keys, self._expiry) if self._keys else earthdata.temporary_keys()
+        try:
+            self._filesystem, self._expiry = open_filesystem(self._endpoint, keys, nasa=not self._keys), expiry
+        except boto.BotoCoreError as error:
+            raise PermissionError(self._one_line(error)) from None
+        except (TypeError, KeyError, ValueError) as error:
+            raise OSError(f"the endpoint or the fsspec configuration is wrong: {self._one_line(error)}") from None
 
-    def _current_client(self, instead_of: Any = None) -> Any:
+    def _current(self, instead_of: S3FileSystem | None = None) -> S3FileSystem:
         with self._lock:
-            if self._client is instead_of or self._client is None:
-                config = Config(
-                    retries={"total_max_attempts": 1},
-                    connect_timeout=10,
-                    read_timeout=60,
-                    tcp_keepalive=True,
-                    max_pool_connections=128,
-                    # The signature covers the body already, and many servers refuse the newer checksums.
-                    request_checksum_calculation="when_required",
-                )
-                try:
-                    self._client = self._session().create_client("s3", endpoint_url=self._endpoint, config=config)
-                except boto.BotoCoreError as error:
-                    raise PermissionError(self._one_line(error)) from None
-                self._client.meta.events.register_last("before-call.s3.PutObject", _send_small_bodies_at_once)
-            return self._client
+            left = self._expiry - datetime.now(UTC)
+            if self._filesystem is instead_of or self._filesystem is None or left < _UNUSABLE_WITHIN:
+                self._open()
+            elif left < _RENEW_WITHIN:
+                with suppress(Transient, PermissionError):  # the old keys still serve
+                    self._open()
+            return self._filesystem
 
-    def run(self, request: Callable[[Any], R]) -> R:
-        """Call a function of the botocore client until it succeeds. Failures are OSErrors of one line."""
+    def run(self, request: Request[R]) -> R:
+        """Await a function of the file system until it succeeds. Failures are OSErrors of one line."""
         return self._retries.call(lambda: self._with_fresh_keys(request))
 
-    def _with_fresh_keys(self, request: Callable[[Any], R]) -> R:
-        client = self._current_client()
+    def _with_fresh_keys(self, request: Request[R]) -> R:
+        filesystem = self._current()
         try:
-            return self._once(request, client)
-        except _Expired:  # a new client logs in again, or reads the profile again
-            return self._once(request, self._current_client(instead_of=client))
+            return wait_for(self._once(request, filesystem))
+        except _Expired:  # a new file system logs in again, or reads the profile again
+            return wait_for(self._once(request, self._current(instead_of=filesystem)))
 
-    def _once(self, request: Callable[[Any], R], client: Any) -> R:
-        server = client.meta.endpoint_url
+    async def _once(self, request: Request[R], filesystem: S3FileSystem) -> R:
+        server = filesystem.s3.meta.endpoint_url
         try:
-            return request(client)
-        except boto.ClientError as error:
-            raise self._refusal(error.response, server) from None
-        except (*_BROKEN, ResponseParserError) as error:
-            if mismatch := next((word for word in _TLS_MISMATCHES if word in str(error)), None):
+            return await request(filesystem)
+        except (OSError, boto.ClientError, *_BROKEN) as error:
+            # s3fs makes one FileNotFoundError of a missing object, a missing bucket and a gateway's 404.
+            if isinstance(answer := error.__cause__ or error, boto.ClientError):
+                raise self._refusal(answer.response, server, filesystem) from None
+            in_handshake = isinstance(error, boto.SSLError)
+            if in_handshake and (mismatch := next((word for word in _TLS_MISMATCHES if word in str(error)), None)):
                 raise OSError(f"no secure connection to {server} ({mismatch})") from None
+            if not isinstance(error, _BROKEN):
+                raise
             raise Transient(f"{server} does not answer, or breaks off ({type(error).__name__})") from None
         except boto.NoCredentialsError:
             raise PermissionError(
@@ -126,7 +112,7 @@ class Connection:
         except boto.BotoCoreError as error:
             raise OSError(self._one_line(error)) from None
 
-    def _refusal(self, response: dict[str, Any], server: str) -> Exception:
+    def _refusal(self, response: dict[str, Any], server: str, filesystem: S3FileSystem) -> Exception:
         status, error = response["ResponseMetadata"]["HTTPStatusCode"], response.get("Error", {})
         code = self._one_line(error.get("Code") or status)
         said = f"HTTP {status}" + ("" if code == str(status) else f" {code}")
@@ -134,6 +120,12 @@ class Connection:
             return FileNotFoundError("no such object")
         if code == "NoSuchBucket":
             return NotADirectoryError(f"{server} has no such bucket")
+        if code == "InvalidObjectState":
+            return Archived(f"the object is in cold storage, and must be restored before it can be read ({said})")
+        if code == "RequestTimeTooSkewed":
+            return OSError(f"this machine's clock is too far from that of {server}: set it right ({said})")
+        if 300 <= status < 400:
+            return OSError(f"{server} redirects the request ({said}): set the bucket's own endpoint or region")
         if status == 412:
             return FileExistsError("the object exists")
         if status == 416:
@@ -142,7 +134,8 @@ class Connection:
             return Transient(f"{server} answers {said}")
         if code in _EXPIRED_CODES or status in (401, 403):
             # The server's own words are left out: some repeat the key.
-            whose = self._keys.origin if self._keys else f"the Earthdata keys, which work only in {earthdata.REGION}"
+            nasa = f"the Earthdata keys, which work only in {earthdata.REGION}"
+            whose = whose_keys(filesystem, self._keys) if self._keys else nasa
             return (_Expired if code in _EXPIRED_CODES else PermissionError)(f"access denied to {whose} ({said})")
         return OSError(f"{server} answers {said}: {self._one_line(error.get('Message'))}")
 
@@ -151,14 +144,20 @@ class Connection:
         for name, value in os.environ.items():
             if name.endswith(("_ACCESS_KEY_ID", "_SECRET_ACCESS_KEY", "_SESSION_TOKEN")) and len(value.strip()) > 5:
                 text = text.replace(value.strip(), f"${name}")
+        if used := self._filesystem:
+            in_client = (value for name, value in used.client_kwargs.items() if name.startswith("aws_"))
+            for secret in filter(None, (used.key, used.secret, used.token, *in_client)):
+                text = text.replace(secret, "...") if len(secret) > 5 else text
         return " ".join(text.split())[:300]
 
 
 _connections: dict[tuple[Any, ...], Connection] = {}
+os.register_at_fork(after_in_child=_connections.clear)  # the thread of their loop is not in the child
 
 
 def connection_for(bucket: str, endpoint: str | None, role: Role) -> Connection:
-    """Shared within the process, for as long as the variables that it was made from stay the same."""
+    """Shared within the process, for as long as the variables and configuration that it was made from stay the same."""
     endpoint, keys = (earthdata.ENDPOINT, None) if bucket == earthdata.BUCKET else (endpoint, keys_for(role))
     variables = frozenset((name, os.environ[name]) for name in os.environ if name.startswith(("AWS_", "EARTHDATA_")))
-    return _connections.setdefault((endpoint, keys, variables), Connection(endpoint, keys))
+    configuration = repr(apply_config(S3FileSystem, {}))
+    return _connections.setdefault((endpoint, keys, variables, configuration), Connection(endpoint, keys))

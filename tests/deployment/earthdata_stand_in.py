@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 USER, PASSWORD, TOKEN = "stand-in-user", "stand-in-password", "stand-in-token"
 
 
-def _write_certificate(path):
+def write_certificate(path):
     key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=stand-in")
     now, address = datetime.now(UTC), x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
     builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
@@ -38,6 +38,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_POST(self):
         basic = "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode()
+        if self.headers["Authorization"]:
+            self.server.logins += 1
+            if self.server.login_outages:
+                return self._answer(self.server.login_outages.pop(), {})
         if (self.path, self.headers["Authorization"]) != ("/api/users/find_or_create_token", basic):
             return self._answer(401, {"error": "invalid_credentials"})
         return self._answer(200, {"access_token": TOKEN, "expiration_date": "1/1/2100"})
@@ -60,7 +64,7 @@ class _Handler(BaseHTTPRequestHandler):
 class EarthdataStandIn(ThreadingHTTPServer):
     def __init__(self, certificate):
         super().__init__(("127.0.0.1", 0), _Handler)
-        _write_certificate(certificate)
+        write_certificate(certificate)
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.load_cert_chain(certificate)
         self.socket = context.wrap_socket(self.socket, server_side=True)
@@ -68,6 +72,8 @@ class EarthdataStandIn(ThreadingHTTPServer):
         self.issued = []
         self.lifetimes = []  # of the next keys, where it is not an hour
         self.outages = 0
+        self.login_outages = []  # the statuses of the next logins
+        self.logins = 0  # passwords that were sent
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()

@@ -1,10 +1,11 @@
-"""NASA's bucket, against stand-ins on loopback. earthaccess and botocore are the real ones."""
+"""NASA's bucket, against stand-ins on loopback. earthaccess and s3fs are the real ones."""
 
 import dataclasses
 import socket
 import sys
 from datetime import timedelta
 
+import fsspec
 import pytest
 
 from polro.errors import StorageError
@@ -119,6 +120,58 @@ def test_a_missing_or_wrong_login_is_named(proxy, monkeypatch, caplog, variables
         read()
     assert proxy.calls == []
     assert "hush" not in str(failure.value) + caplog.text
+
+
+def give_password(monkeypatch, password=PASSWORD):
+    monkeypatch.setenv("EARTHDATA_USERNAME", USER)
+    monkeypatch.setenv("EARTHDATA_PASSWORD", password)
+
+
+def test_keys_that_are_still_good_serve_while_they_cannot_be_renewed(login, proxy, monkeypatch):
+    give_password(monkeypatch)
+    login.lifetimes = [timedelta(minutes=14)]
+    read()
+    login.outages = 1
+    assert read() == read() == b"daily"
+    assert [call.access_key for call in proxy.calls] == ["temporary-0", "temporary-0", "temporary-1"]
+
+
+def test_an_outage_of_the_login_is_no_wrong_password(login, proxy, monkeypatch, caplog):
+    give_password(monkeypatch)
+    login.login_outages = [503, 429, 500]
+    assert read() == b"daily"
+    assert login.logins == 4
+    assert "Authentication with Earthdata Login failed" not in caplog.text
+
+
+@pytest.mark.parametrize("in_netrc", [False, True])
+def test_a_refused_password_is_sent_once(login, proxy, monkeypatch, tmp_path, in_netrc):
+    if in_netrc:
+        (tmp_path / "netrc").write_text(
+            "".join(f"machine {host} login {USER} password wrong\n" for host in (login.host, "127.0.0.1"))
+        )
+    else:
+        give_password(monkeypatch, "wrong")
+    for _ in range(3):
+        with pytest.raises(StorageError, match="refused the user name and password"):
+            read()
+    assert login.logins == 1
+    give_password(monkeypatch)
+    assert read() == b"daily"
+
+
+@pytest.mark.parametrize("token", ["", " ", "stale"])
+def test_an_empty_or_stale_token_does_not_hide_the_password(proxy, monkeypatch, token):
+    give_password(monkeypatch)
+    monkeypatch.setenv("EARTHDATA_TOKEN", token)
+    assert read() == b"daily"
+
+
+def test_fsspec_s_server_and_keys_are_not_for_nasa(proxy, monkeypatch):
+    give_password(monkeypatch)
+    monkeypatch.setitem(fsspec.config.conf, "s3", {"anon": True, "endpoint_url": "http://127.0.0.1:1"})
+    assert read() == b"daily"
+    assert [call.access_key for call in proxy.calls] == ["temporary-0"]
 
 
 def test_a_denial_names_the_region(proxy, monkeypatch):

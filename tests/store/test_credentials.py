@@ -1,5 +1,10 @@
 """Whose keys sign a request, on a real S3 server."""
 
+import json
+import subprocess
+import sys
+
+import fsspec
 import pytest
 
 from polro.errors import StorageError, UsageError
@@ -57,6 +62,52 @@ def test_a_place_of_no_role_is_read_with_either_keys_but_written_only_with_the_s
     give(monkeypatch, "STORE")
     assert read_url(f"{s3_url}/file", proxy.endpoint) == b"content"
     assert {call.access_key for call in proxy.calls} == {ACCESS_KEY}
+
+
+def configure(monkeypatch, **options):
+    monkeypatch.setitem(fsspec.config.conf, "s3", options)
+
+
+def test_fsspec_s_files_and_variables_apply(proxy, s3_url, monkeypatch, tmp_path):
+    options = {"client_kwargs": {"endpoint_url": proxy.endpoint}, "key": ACCESS_KEY, "requester_pays": True}
+    (tmp_path / "s3.json").write_text(json.dumps({"s3": options}))
+    monkeypatch.setenv("FSSPEC_CONFIG_DIR", str(tmp_path))
+    monkeypatch.setenv("FSSPEC_S3_SECRET", SECRET_KEY)
+    monkeypatch.setenv("FSSPEC_S3_ANON", "False")
+    code = f"from polro.store.location import Location; assert Location({s3_url!r}).read('file') == b'content'"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert [(call.access_key, call.requester_pays) for call in proxy.calls] == [(ACCESS_KEY, True)]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"endpoint_url": "http://127.0.0.1:1", "key": "other", "secret": "other", "token": "other"},
+        {"client_kwargs": {"endpoint_url": "http://127.0.0.1:1", "aws_access_key_id": "other"}},
+        {"anon": True, "profile": "absent"},
+    ],
+)
+def test_polro_s_endpoint_and_keys_win_over_fsspec_s(proxy, s3_url, monkeypatch, options):
+    configure(monkeypatch, **options)
+    give(monkeypatch, "STORE")
+    assert Location(s3_url, proxy.endpoint).read("file") == b"content"
+
+
+@pytest.mark.parametrize(
+    ("options", "words", "signers"),
+    [
+        ({"anon": True}, "access denied to anonymous requests", [None]),
+        ({"profile": "paz"}, "access denied to the keys of the fsspec configuration", ["paz-key"]),
+        ({"endpoint": "http://127.0.0.1:1"}, "fsspec configuration is wrong: .*'endpoint'", []),
+    ],
+)
+def test_a_failure_names_fsspec_s_configuration(proxy, s3_url, monkeypatch, tmp_path, options, words, signers):
+    (tmp_path / "keys").write_text("[paz]\naws_access_key_id = paz-key\naws_secret_access_key = wrong\n")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "keys"))
+    configure(monkeypatch, **options)
+    with pytest.raises(StorageError, match=words):
+        Location(s3_url, proxy.endpoint, "store").read("file")
+    assert [call.access_key for call in proxy.calls] == signers
 
 
 def test_a_profile_is_read_again_when_its_keys_expire(proxy, s3_url, monkeypatch, tmp_path):

@@ -2,16 +2,20 @@
 
 import os
 import socket
+import subprocess
+import sys
 import threading
 
+import fsspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polro.errors import StorageError
+from polro.errors import Reason, Rejection, StorageError
 from polro.store import retries
-from polro.store.location import Location
+from polro.store.location import Location, read_url
 from polro.workers import in_threads
+from tests.deployment.earthdata_stand_in import write_certificate
 from tests.s3_proxy import ALWAYS, S3Proxy
 
 DATA = bytes(range(256)) * 400
@@ -85,6 +89,110 @@ def test_the_pauses_double(place, proxy, monkeypatch):
     assert place.read("a/b") == DATA
     assert proxy.requests == {"get": 9}
     assert pauses == pytest.approx([0.15, 0.25, 0.45, 0.85, 1.65, 3.25, 5.05, 5.05], abs=0.05)
+
+
+@pytest.mark.parametrize("fault", ["drop", "lost_answer", "cut", "slow_down", "internal"])
+def test_no_library_tries_again_by_itself(place, proxy, fault):
+    for action in looks(place) + changes(place):
+        place.exists()  # aiohttp would repeat a request on a connection that was used before
+        proxy.fail("drop" if fault == "cut" and action.__qualname__.startswith("changes") else fault)
+        before = len(proxy.calls)
+        with retries.suspended(), pytest.raises(StorageError, match="gave up after 1 tries"):
+            action()
+        assert len(proxy.calls) == before + 1
+
+
+def test_a_checksum_is_held_against_a_whole_object_but_not_against_a_part(place, proxy):
+    proxy.fail("other_checksum", times=3)
+    assert (place.read("a/b", 300, 70_000), place.size("a/b")) == (DATA[300:70_000], len(DATA))
+    assert place.read("a/b") == DATA
+    assert [call.status for call in proxy.calls] == [206, 206, 200, 200]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words", "requests"),
+    [
+        ("moved", "redirects the request .*endpoint or region", 2),
+        ("redirected", "redirects the request .*endpoint or region", 2),
+        ("skewed", "clock is too far from that of http", 1),
+        ("archived", "in cold storage, and must be restored", 1),
+    ],
+)
+def test_a_lasting_refusal_gets_its_true_cause(place, proxy, fault, words, requests):
+    proxy.fail(fault, times=ALWAYS)
+    with pytest.raises(StorageError, match=words):
+        place.read_if_present("a/b")
+    assert len(proxy.calls) == requests
+
+
+def test_an_archived_input_is_rejected_unless_the_user_named_it(place, proxy, s3_url):
+    proxy.fail("archived", times=ALWAYS)
+    with pytest.raises(Rejection, match="in cold storage") as rejection:
+        Location(s3_url, proxy.endpoint, "source").read("a/b", 0, 10)
+    assert rejection.value.reason == Reason.UNREADABLE
+    with pytest.raises(StorageError, match=f"{s3_url}/a/b: the object is in cold storage"):
+        read_url(f"{s3_url}/a/b", proxy.endpoint, role="source")
+
+
+def test_a_tls_fault_in_a_body_passes_and_a_bad_certificate_does_not(place, s3_server, s3_url, tmp_path, monkeypatch):
+    write_certificate(tmp_path / "certificate.pem")
+    with S3Proxy(s3_server.endpoint, certificate=tmp_path / "certificate.pem") as secure:
+        with pytest.raises(StorageError, match=r"no secure connection .*CERTIFICATE_VERIFY_FAILED"):
+            Location(s3_url, secure.endpoint).exists()
+        monkeypatch.setenv("AWS_CA_BUNDLE", str(tmp_path / "certificate.pem"))
+        for look in looks(Location(s3_url, secure.endpoint)):
+            secure.reset()
+            secure.fail("garbled")
+            assert look()
+            assert [call.fault for call in secure.calls] == ["garbled", None]
+
+
+def test_a_large_write_outlasts_a_fault_and_a_silent_server_is_given_up(place, proxy, impatient, monkeypatch):
+    proxy.fail("drop")
+    place.write("large", DATA * 30)
+    assert place.read("large") == DATA * 30
+    monkeypatch.setitem(fsspec.config.conf, "s3", {"config_kwargs": {"connect_timeout": 0.1, "read_timeout": 0.1}})
+    monkeypatch.setattr("polro.store.s3_filesystem._SLOWEST_UPLOAD_BYTES_S", 1e9)
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(StorageError, match="does not answer"):
+        Location("s3://bucket", f"http://127.0.0.1:{silent.getsockname()[1]}").write("large", DATA * 30)
+
+
+PROCESS = """
+import multiprocessing, os, pickle, signal, socket, sys, threading
+from polro.store.location import Location
+
+Location(".").exists()
+assert "s3fs" not in sys.modules
+place = Location(*sys.argv[1:])
+place.write("parent", b"1")
+child = multiprocessing.get_context("fork").Process(target=place.write, args=("child", b"2"))
+child.start()
+child.join()
+assert pickle.loads(pickle.dumps(place)).read("child") == b"2"
+
+def interrupt():
+    global connection
+    connection = silent.accept()[0]
+    connection.recv(1)
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+silent = socket.create_server(("127.0.0.1", 0))
+threading.Thread(target=interrupt).start()
+try:
+    Location("s3://bucket", f"http://127.0.0.1:{silent.getsockname()[1]}").read("a")
+except KeyboardInterrupt:
+    connection.settimeout(20)
+    while connection.recv(4096):  # until the request hangs up
+        pass
+    print(place.read("parent"))
+"""
+
+
+def test_a_process_forks_pickles_is_interrupted_and_ends_in_silence(s3_server, s3_url):
+    command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", PROCESS, s3_url, s3_server.endpoint]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, "b'1'\n", "")
 
 
 def test_a_lost_answer_does_not_make_another_s_object_ours_even_with_the_same_bytes(place, proxy):
