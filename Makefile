@@ -5,13 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # On every core, unlike pip. Some packages ship files that are not meant to compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || true
 
-.PHONY: demo test lint stack bench install
+.PHONY: demo test references lint stack bench install
 
 demo: .venv/.installed  ## Simulate a few days and process them
 	$(BIN)/polro demo
 
 test: .venv/.installed-dev  ## Run every test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+references: .venv/.installed-dev  ## Renew the stages' reference outputs, after raising an algorithm number
+	$(BIN)/python -m tests.stages.renew
 
 lint: .venv/.installed-dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Real servers on loopback, and one simulated archive with its store, shared by the whole suite."""
 
+import fcntl
 import os
 import shutil
 import tempfile
@@ -85,39 +86,59 @@ def s3_url(s3_server):
 
 
 @pytest.fixture(scope="session")
-def archive(tmp_path_factory):
+def made_once(tmp_path_factory):
+    """made_once(name, fill) gives a folder that `fill` has filled, in this process or in another of the same run."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder_of(name, fill):
+        folder, done = root / f"shared-{name}", root / f"shared-{name}.done"
+        with (root / f"shared-{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                fill(folder)
+                done.touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def archive(made_once):
     """Two simulated days of 50 occultations. Do not change it: `own_archive` is a copy."""
     from polro.simulation.scenario import Scenario
     from polro.simulation.source import simulate_source
 
-    folder = tmp_path_factory.mktemp("archive")
-    simulate_source(Scenario(events_per_day=50), DAYS, str(folder))
-    return folder
+    return made_once("archive", lambda folder: simulate_source(Scenario(events_per_day=50), DAYS, str(folder)))
+
+
+@pytest.fixture(scope="session")
+def process():
+    """A backfill without Prefect: process(source, store, days=DAYS, figures=False, **settings)."""
+    from tests.support import run_chain
+
+    return lambda source, store, days=DAYS, **options: run_chain(source, store, days, **options)
 
 
 @pytest.fixture(scope="session")
 def run(prefect_server):
-    """Run the main flow in this process: run(source, store, days=DAYS, **settings).
-
-    The report's figures take longer than the rest of a small run, so they are drawn only on request.
-    """
+    """The same as the main flow, in this process. It is for tests of what Prefect adds."""
     from polro_flows.backfill import backfill
+    from tests.support import drawing
 
     def run_flow(source, store, days=DAYS, figures=False, **overrides):
-        with pytest.MonkeyPatch.context() as patch:
-            if not figures:
-                patch.setattr("polro.report.page._draw", lambda *_: {})
+        with drawing(figures):
             return backfill(days[0], days[-1], overrides={"source": str(source), "store": str(store), **overrides})
 
     return run_flow
 
 
 @pytest.fixture(scope="session")
-def store(archive, run, tmp_path_factory):
-    """The archive, processed with default settings. Do not change it: `own_store` is a copy."""
-    folder = tmp_path_factory.mktemp("store")
-    run(archive, folder, figures=True)
-    return folder
+def store(archive, run, made_once):
+    """The archive, processed by the flow with default settings. Do not change it: `own_store` is a copy."""
+    return made_once("store", lambda folder: run(archive, folder, figures=True))
 
 
 @pytest.fixture

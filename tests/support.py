@@ -3,14 +3,21 @@
 import os
 import subprocess
 import sysconfig
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from polro.dates import days_between
 from polro.inputs.granules.granule import open_granule
+from polro.operations.chain import Runner, process_days, running
+from polro.settings import load_settings
+from polro.sources.places import load_references
+from polro.stages.stage import Job
 from polro.store.location import Location
 
 open_imerg, open_mergir = partial(open_granule, "rain"), partial(open_granule, "infrared")
@@ -21,6 +28,24 @@ SCRIPTS = Path(sysconfig.get_path("scripts"))
 def polro(*arguments, cwd=None, timeout=300, **variables):
     command = [SCRIPTS / "polro", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | variables, timeout=timeout)
+
+
+def job_with(**overrides):
+    settings = load_settings(overrides)
+    return Job(settings, load_references(settings))
+
+
+def drawing(figures):
+    """The report's figures take longer than the rest of a small run, so they are drawn only on request."""
+    return nullcontext() if figures else mock.patch("polro.report.page._draw", lambda *_: {})
+
+
+def run_chain(source, store, days, figures=False, runner=None, **overrides):
+    """A backfill without Prefect."""
+    job = job_with(source=str(source), store=str(store), **overrides)
+    with drawing(figures), running(job) as outcome:
+        process_days(job, outcome, runner or Runner(), days_between(days[0], days[-1]))
+    return outcome
 
 
 def without_report(patch):

@@ -31,7 +31,7 @@ SCATTER_HEIGHTS_KM = (2.0, 3.0, 8.0)
 _USUAL_TRANSITION_KM = 8.0  # for files that do not give it
 _BUMP_KM, _FLANK_KM = 1.0, 2.0  # distances from the transition
 
-_ALGORITHM = 2  # raise it when a change alters the samples
+ALGORITHM = 2  # raise it when a change alters the samples
 
 
 @dataclass(frozen=True)
@@ -210,7 +210,7 @@ class SampleStore:
         manifest = read_manifest(self._store, "publish", day)
         if manifest is None or not manifest.complete:
             return None
-        source = digest_of([_ALGORITHM, manifest.digest])
+        source = digest_of([ALGORITHM, manifest.digest])
         try:
             (sample,) = decode_records(DaySample, self._store.read_if_present(sample_key(day)) or b"")
             if sample.source == source:

@@ -73,11 +73,11 @@ def rewrite_granules(archive, store, folder):
 
 
 @pytest.fixture(scope="module")
-def rewritten(archive, store, run, tmp_path_factory):
+def rewritten(archive, store, process, tmp_path_factory):
     folder = tmp_path_factory.mktemp("forms")
     rewrite_occultations(archive, folder / "source/paz")
     rewrite_granules(archive, store, folder / "source")
-    outcome = run(folder / "source", folder / "store")
+    outcome = process(folder / "source", folder / "store")
     return folder, outcome
 
 

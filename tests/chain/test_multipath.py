@@ -12,15 +12,16 @@ from tests.support import flagged, polro, profiles, rms
 
 
 @pytest.fixture(scope="module", params=["colombia_wave", "own"])
-def case(request, run, tmp_path_factory):
+def case(request, process, tmp_path_factory):
     """The products, the true phase and refractivity, and how many occultations there are."""
     store = tmp_path_factory.mktemp("store")
     if request.param == "own":
         source, day = tmp_path_factory.mktemp("source"), date(2020, 3, 9)
         simulate_source(Scenario(seed=41, events_per_day=160, traits=("all", "no_heights")), [day], str(source))
-        run(source, store, [day])
+        process(source, store, [day])
         truth = [source / f"truth/20200309_{name}.csv" for name in ("dphi", "refractivity")]
     else:
+        request.getfixturevalue("prefect_server")
         shared = request.getfixturevalue("shared_data")
         places = "--paz", shared / "colombia_wave/paz", "--source", shared / "colombia", "--store", store
         result = polro("run", *places, "--start", "2019-12-29", "--end", "2019-12-30")

@@ -90,7 +90,7 @@ def changed(receiver, change=None, **options):
 
 
 @pytest.fixture(scope="module")
-def folder(run, tmp_path_factory):
+def folder(process, tmp_path_factory):
     folder = tmp_path_factory.mktemp("odd")
     files = {name_of(receiver): changed(receiver, change) for receiver, change in CHANGES.items()}
     files |= {name_of(receiver): NEAR_FORMS[form](changed(receiver)) for receiver, form in NEAR.items()}
@@ -116,7 +116,7 @@ def folder(run, tmp_path_factory):
         sparse.truncate(50 << 30)
     (folder / "attitude").mkdir()
     (folder / "attitude/leoAtt_YAWS.2019.363_txt").write_text(attitude_text(3.0))
-    run(folder, folder / "store", [DAY], attitude=str(folder / "attitude"))
+    process(folder, folder / "store", [DAY], attitude=str(folder / "attitude"))
     (folder / "paz" / name_of("HUGE")).unlink()
     return folder
 
@@ -176,7 +176,7 @@ def test_each_refusal_has_its_reason(folder):
     }
 
 
-def test_a_file_that_hangs_the_reader_is_rejected_and_the_run_goes_on(run, tmp_path, monkeypatch):
+def test_a_file_that_hangs_the_reader_is_rejected_and_the_run_goes_on(process, tmp_path, monkeypatch):
     from polro.stages import ingest
     from tests.worker_jobs import ingest_or_misbehave
 
@@ -184,14 +184,14 @@ def test_a_file_that_hangs_the_reader_is_rejected_and_the_run_goes_on(run, tmp_p
     for receiver in ("PAZ1", "HANG", "DIES"):
         (tmp_path / "paz" / name_of(receiver)).write_bytes(changed(receiver))
     monkeypatch.setattr(ingest, "ingest_file", ingest_or_misbehave)
-    outcome = run(tmp_path, tmp_path / "store", [DAY], file_time_limit_s=4)
+    outcome = process(tmp_path, tmp_path / "store", [DAY], file_time_limit_s=4)
     details = {rejection.occultation_id[:4]: rejection.detail for rejection in outcome.rejected}
     assert outcome.published == 1
     assert "no answer within 4 s" in details["HANG"]
     assert "signal 11" in details["DIES"]
 
 
-def test_compare_reports_the_difference_from_the_provider_and_from_jpl(run, data, tmp_path):
+def test_compare_reports_the_difference_from_the_provider_and_from_jpl(process, data, tmp_path):
     ours = data.sel(receiver="PAZ1")
     for name in ("paz", "jpl/cal_20200513/y2019"):
         (tmp_path / name).mkdir(parents=True)
@@ -201,7 +201,7 @@ def test_compare_reports_the_difference_from_the_provider_and_from_jpl(run, data
     jpl.put("dph_smooth", "time_sm", -ours.dphi.values[::-1], "mm")
     for name in ("20191229_2241paz_gps67.nc", "20191229_2241paz_gps43.nc"):  # G06 was vehicle 67
         (tmp_path / "jpl/cal_20200513/y2019" / name).write_bytes(jpl.encode())
-    run(tmp_path, tmp_path / "store", [DAY])
+    process(tmp_path, tmp_path / "store", [DAY])
 
     result = polro(
         "compare", "--store", "store", "--start", DAY, "--paz-pol", "jpl", "--output", "out.csv", cwd=tmp_path

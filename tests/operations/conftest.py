@@ -10,16 +10,14 @@ from tests.support import without_report
 
 
 @pytest.fixture(scope="session")
-def tiny_archive(tmp_path_factory):
-    return simulate(tmp_path_factory.mktemp("tiny"), DAYS)
+def tiny_archive(made_once):
+    return made_once("tiny", lambda folder: simulate(folder, DAYS))
 
 
 @pytest.fixture(scope="session")
-def undisturbed(tiny_archive, run, tmp_path_factory):
+def undisturbed(tiny_archive, run, made_once):
     """The store that one run makes of it. Do not change it: `places` has a copy."""
-    folder = tmp_path_factory.mktemp("undisturbed")
-    run(tiny_archive, folder, DAYS, **SETTINGS)
-    return folder
+    return made_once("undisturbed", lambda folder: run(tiny_archive, folder, DAYS, **SETTINGS))
 
 
 @pytest.fixture

@@ -102,7 +102,7 @@ class Service:
 def service(tiny_archive, tmp_path_factory):
     """In a folder with Python files of its own. Its schedule has fired once, and is then switched off."""
     folder, today = tmp_path_factory.mktemp("operator"), datetime.now(UTC).date()
-    simulate(folder / "source", [today - timedelta(days=1)], "early", events=2)
+    simulate(folder / "source", [today - timedelta(days=1)], "early", occultations=2)
     shutil.copytree(tiny_archive, folder / "source", dirs_exist_ok=True)
     (folder / "flows").mkdir()
     for name in ("flows/__init__.py", "tasks.py", "prefect.py"):

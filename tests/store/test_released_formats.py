@@ -5,6 +5,7 @@ Never change one. When the format number rises, add an archive for the new forma
 """
 
 import io
+import json
 import shutil
 import tarfile
 from datetime import date
@@ -18,12 +19,19 @@ from polro import open_archive
 from polro.archive.criteria import criteria_from
 from polro.archive.export import selection_csv, selection_netcdf
 from polro.flags import RetrievalQuality
+from polro.inputs.granules.names import parse_granule_name
 from polro.report.gather import gather, list_sources
+from polro.sources.discovery import DayInputs, GranuleFile
+from polro.stages.publish import newest_models
+from polro.stages.stage import Day
+from polro.stages.table import DAY_STAGES, read_manifests
 from polro.store import keys
+from polro.store.entry import Entry
+from polro.store.manifests import why_due
 from polro.store.versioning import FORMAT_VERSION, open_store
 from polro.validation.statistics import retrieval_counts, wave_by_height
 from polro_cli.figures import plot, report
-from tests.support import modified, polro, profiles
+from tests.support import job_with, modified, polro, profiles
 
 DAY = date(2019, 6, 1)
 WAVE_BY_PROFILE = ["dphi_wave_mean_0_10km", "lowest_wave_height", "radius_of_curvature", "geoid_undulation"]
@@ -103,3 +111,25 @@ def test_it_can_be_reprocessed_without_its_source(released, prefect_server, monk
     assert modified(released / "products") != written
     xr.testing.assert_allclose(profiles(released).dphi, before.dphi, atol=1e-3)
     assert_without_wave_optics(released)
+
+
+def test_only_a_raised_algorithm_number_makes_one_of_its_stages_due(released):
+    job = job_with(store=str(released))
+    done, inputs = read_manifests(job.store, DAY), DayInputs(DAY, 0.0)
+    inputs.occultations = [Entry(*entry) for entry in done["ingest"].uses["inputs"]]
+    for field in inputs.granules.keys() & done.keys():
+        for entry in (Entry(*entry) for entry in done[field].uses["inputs"]):
+            name = parse_granule_name(entry.name)
+            inputs.granules[field].append(GranuleFile(entry, name.frames_unix_s, name.run, name.version))
+    day = Day(DAY, done, inputs, newest_models(job.store, job.settings))
+
+    same = [
+        stage for stage in DAY_STAGES if stage.name in done and done[stage.name].uses["algorithm"] == stage.algorithm
+    ]
+    assert same
+    for stage in same:
+        assert why_due(done[stage.name], stage.uses(job, day)) is None
+        assert json.loads(json.dumps(stage.uses(job, day))) == done[stage.name].uses
+    for stage in DAY_STAGES:
+        if stage.name in done and stage not in same:
+            assert "algorithm changed" in why_due(done[stage.name], stage.uses(job, day))

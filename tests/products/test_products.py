@@ -1,6 +1,8 @@
 """The files that scientists open, from the simulated archive."""
 
+import copy
 import json
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,20 @@ from tests.support import catalogue, errors_against_truth, flagged, profiles, rm
 @pytest.fixture(scope="module")
 def data(store):
     return profiles(store)
+
+
+@pytest.fixture
+def quick_checker(monkeypatch):
+    """The checker searches all of a file's variables for the same coordinates thousands of times."""
+    from compliance_checker.cf import util
+
+    def remembered(search):
+        kept = cache(search)
+        return lambda *arguments, **options: copy.copy(kept(*arguments, **options))
+
+    for kind in ("auxiliary_coordinate", "axis", "z", "longitude", "latitude", "time", "geophysical"):
+        monkeypatch.setattr(util, f"get_{kind}_variables", remembered(getattr(util, f"get_{kind}_variables")))
+    monkeypatch.setattr(util, "get_time_variable", remembered(util.get_time_variable))
 
 
 def findings(path, checker, least_weight=1):
@@ -36,13 +52,13 @@ def findings(path, checker, least_weight=1):
 @pytest.mark.parametrize(
     "kind", ["products/daily/*/*.nc", "products/occultations/*/*/*.nc", "patterns/*.nc", "validation/*.nc"]
 )
-def test_each_kind_passes_the_cf_check_and_opens_in_xarray(store, kind):
+def test_each_kind_passes_the_cf_check_and_opens_in_xarray(store, kind, quick_checker):
     path = sorted(store.glob(kind))[0]
     assert findings(path, "cf:1.11") == []
     assert "SIMULATED" in xr.load_dataset(path).attrs["title"]
 
 
-def test_of_what_acdd_recommends_it_lacks_only_standard_names_that_do_not_exist(store):
+def test_of_what_acdd_recommends_it_lacks_only_standard_names_that_do_not_exist(store, quick_checker):
     path = next(store.glob("products/daily/*/*.nc"))
     recommended = findings(path, "acdd:1.3", least_weight=2)
     assert [finding for finding in recommended if not finding.endswith(": standard_name")] == []

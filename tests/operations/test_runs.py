@@ -11,15 +11,15 @@ from tests.conftest import DAYS
 from tests.support import catalogue, flagged, modified, profiles, rms
 
 
-def test_a_second_run_writes_nothing(run, own_archive, own_store):
+def test_a_second_run_writes_nothing(process, own_archive, own_store):
     before = modified(own_store)
-    outcome = run(own_archive, own_store)
+    outcome = process(own_archive, own_store)
     assert [day.state for day in outcome.days] == ["unchanged", "unchanged"]
     assert outcome.published == 100
     assert modified(own_store) == before
 
 
-def test_bad_files_are_named_and_the_rest_goes_on(run, own_archive, own_store):
+def test_bad_files_are_named_and_the_rest_goes_on(process, own_archive, own_store):
     source_before = set(own_archive.rglob("*"))
     profile_files = sorted(own_archive.glob("paz/2019.152/atmPrf*"))
     cut, page, flagged_bad, without_profile = (next(p.parent.glob(f"polPhs{p.name[6:30]}*")) for p in profile_files[:4])
@@ -33,7 +33,7 @@ def test_bad_files_are_named_and_the_rest_goes_on(run, own_archive, own_store):
     granule.write_text("<!DOCTYPE html><html>503</html>")
     (own_archive / "imerg" / "download.nc4").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
 
-    outcome = run(own_archive, own_store, DAYS[:1])
+    outcome = process(own_archive, own_store, DAYS[:1])
 
     reasons = {rejection.file.rpartition("/")[2]: rejection.reason for rejection in outcome.rejected}
     assert reasons == {
@@ -53,9 +53,11 @@ def test_bad_files_are_named_and_the_rest_goes_on(run, own_archive, own_store):
     assert set(own_archive.rglob("*")) == source_before | {own_archive / "imerg" / "download.nc4"}
 
 
-def test_without_granules_all_is_published_with_the_trend_alone_until_they_come(run, archive, own_archive, tmp_path):
+def test_without_granules_all_is_published_with_the_trend_alone_until_they_come(
+    process, archive, own_archive, tmp_path
+):
     shutil.rmtree(own_archive / "imerg")
-    outcome = run(own_archive, tmp_path / "out", [date(2019, 5, 31), DAYS[0]])
+    outcome = process(own_archive, tmp_path / "out", [date(2019, 5, 31), DAYS[0]])
     data = profiles(tmp_path / "out")
     assert [day.state for day in outcome.days] == ["empty", "published"]
     assert "imerg does not exist" in outcome.warnings[0]
@@ -67,16 +69,16 @@ def test_without_granules_all_is_published_with_the_trend_alone_until_they_come(
     assert not (tmp_path / "out/patterns").exists()
     assert xr.load_dataset(tmp_path / "out/validation/polro_validation.nc").dphi_count.sum() == 0
 
-    run(own_archive, tmp_path / "out", DAYS[:1], imerg=str(archive / "imerg"))
+    process(own_archive, tmp_path / "out", DAYS[:1], imerg=str(archive / "imerg"))
     data = profiles(tmp_path / "out")
     assert data.attrs["product_status"] == "final"
     assert flagged(data, "no_pattern").mean() < 0.5
 
 
-def test_the_ionosphere_limit_decides_what_the_pattern_learns_from(run, own_archive, own_store, monkeypatch):
+def test_the_ionosphere_limit_decides_what_the_pattern_learns_from(process, own_archive, own_store, monkeypatch):
     before, work = profiles(own_store), modified(own_store / "work")
     monkeypatch.setenv("POLRO_MAX_FARADAY_DEG", "2")
-    run(own_archive, own_store)
+    process(own_archive, own_store)
     after = profiles(own_store)
     quiet = np.abs(after.faraday_50km.values) < 2
     np.testing.assert_array_equal(after.pattern_candidate, before.pattern_candidate & quiet)
@@ -85,20 +87,20 @@ def test_the_ionosphere_limit_decides_what_the_pattern_learns_from(run, own_arch
     assert modified(own_store / "work") == work
 
 
-def test_the_binned_mean_can_be_named_and_does_worse(run, own_archive, own_store):
+def test_the_binned_mean_can_be_named_and_does_worse(process, own_archive, own_store):
     spline = profiles(own_store)
-    run(own_archive, own_store, pattern_method="binned")
+    process(own_archive, own_store, pattern_method="binned")
     binned = profiles(own_store)
     assert all("-binned-" in name for name in binned.pattern_id.values)
     dry = {"occultation_id": spline.pattern_candidate.values == 1, "height": slice(20, 101)}
     assert rms(spline.dphi_held_out[dry]) < rms(binned.dphi_held_out[dry])
 
 
-def test_an_emptied_source_takes_nothing_away(run, own_archive, own_store):
+def test_an_emptied_source_takes_nothing_away(process, own_archive, own_store):
     shutil.rmtree(own_archive / "paz/2019.152")
     for granule in own_archive.glob("imerg/*/*/153/*"):
         granule.unlink()
     before = modified(own_store / "products")
-    outcome = run(own_archive, own_store)
+    outcome = process(own_archive, own_store)
     assert modified(own_store / "products") == before
     assert "2019-06-01" in outcome.warnings[0]

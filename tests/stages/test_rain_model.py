@@ -27,7 +27,7 @@ def test_the_first_run_publishes_with_the_model_that_it_learned(store):
 
 @pytest.mark.parametrize("model_was_written", [False, True])
 def test_a_run_that_died_between_the_two_publishings_ends_the_same(
-    run, store, own_archive, own_store, model_was_written
+    process, store, own_archive, own_store, model_was_written
 ):
     for path in own_store.glob("manifests/publish/*/*.json"):
         manifest = json.loads(path.read_text())
@@ -36,19 +36,19 @@ def test_a_run_that_died_between_the_two_publishings_ends_the_same(
     (own_store / "manifests/statistics.json").unlink()
     if not model_was_written:
         shutil.rmtree(own_store / "rain-models")
-    assert [day.state for day in run(own_archive, own_store).days] == ["published"] * 2
+    assert [day.state for day in process(own_archive, own_store).days] == ["published"] * 2
     assert_same_values(own_store, store)
     assert [path.read_bytes() for path in own_store.glob("rain-models/*")] == [
         (store / f"rain-models/{FIRST}.json").read_bytes()
     ]
 
 
-def test_days_keep_their_model_when_a_new_one_comes(run, own_archive, own_store):
+def test_days_keep_their_model_when_a_new_one_comes(process, own_archive, own_store):
     path = own_store / f"rain-models/{FIRST}.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"training": "of fewer days"}))
     products = modified(own_store / "products")
-    run(own_archive, own_store)
+    process(own_archive, own_store)
     models = modified(own_store / "rain-models")
     assert sorted(models) == [f"{FIRST}.json", "rain-simulated-logistic-v0002.json"]
-    run(own_archive, own_store)
+    process(own_archive, own_store)
     assert (modified(own_store / "products"), modified(own_store / "rain-models")) == (products, models)
