@@ -8,13 +8,17 @@ import httpx
 import pytest
 
 from polro.errors import PolroError
+from polro.operations.chain import Runner, process_days, running
+from polro.settings import load_settings
+from polro.sources.places import load_references
+from polro.stages.stage import Job
 from polro.store import retries
 from polro.store.location import Location
 from polro_cli.session import flush_prefect
 from polro_deployments.s3_server import S3Server
 from tests.conftest import ACCESS_KEY, SECRET_KEY
 from tests.s3_proxy import ALWAYS, S3Proxy
-from tests.support import copy_objects, modified
+from tests.support import copy_objects, modified, without_report
 
 STORE_KEY, STORE_SECRET = "store-key-" + uuid.uuid4().hex, "store-secret-" + uuid.uuid4().hex
 
@@ -92,3 +96,21 @@ def test_a_failed_listing_or_denied_read_fails_the_run_and_takes_nothing_away(
     (last,) = httpx.post(f"{prefect_server}/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": 1}).json()
     assert last["state_type"] == "FAILED"
     assert SECRET_KEY not in everything_prefect_knows(prefect_server)
+
+
+@pytest.mark.parametrize("whole_bytes", [0, 1 << 30], ids=["in parts", "whole"])
+def test_one_archived_granule_is_rejected_and_its_day_is_published(
+    few_on_s3, few_days, s3_server, monkeypatch, tmp_path, whole_bytes
+):
+    monkeypatch.setattr("polro.sources.decoding._FETCH_WHOLE_BYTES", whole_bytes)
+    first = {}
+    with S3Proxy(s3_server.endpoint) as proxy:
+        proxy.fail(lambda call: first.setdefault("key", call.key) == call.key and "archived", "get", "imerg/", ALWAYS)
+        settings = load_settings({"source": few_on_s3, "store": str(tmp_path), "source_endpoint": proxy.endpoint})
+        job = Job(settings, load_references(settings))
+        without_report(monkeypatch)
+        with running(job) as outcome:
+            process_days(job, outcome, Runner(), few_days[:1])
+    assert outcome.published >= 2
+    records = b"".join(path.read_bytes() for path in tmp_path.rglob("*.json"))
+    assert b"in cold storage" in records
