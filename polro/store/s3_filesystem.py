@@ -22,13 +22,20 @@ from fsspec.config import apply_config
 from s3fs import S3FileSystem
 
 from polro.store.credentials import Keys
+from polro.version import __version__
 
 R = TypeVar("R")
 
 _SEND_UNASKED_BYTES = 1 << 20
 _SLOWEST_UPLOAD_BYTES_S = 10_000
 _CLOSE_LIMIT_S = 5.0
-_DEFAULTS = {"connect_timeout": 10, "read_timeout": 60, "max_pool_connections": 128}
+_DEFAULTS = {
+    "connect_timeout": 10,
+    "read_timeout": 60,
+    "max_pool_connections": 128,
+    "request_checksum_calculation": "when_required",  # the signature covers the body, and many servers refuse more
+    "user_agent": f"polro/{__version__}",  # botocore builds its own twice for each request
+}
 _CLIENT_KEYS = ("aws_access_key_id", "aws_secret_access_key", "aws_session_token")
 
 _loader = create_loader()  # shared, because parsing S3's description is most of the cost of a client
@@ -80,8 +87,7 @@ def _options(endpoint: str | None, keys: Keys, nasa: bool) -> dict[str, Any]:
         client = {name: value for name, value in client.items() if name not in _CLIENT_KEYS}
     if nasa:
         options |= {"requester_pays": False, "s3_additional_kwargs": None}
-    config = _DEFAULTS | {"request_checksum_calculation": "when_required"}  # many servers refuse the newer checksums
-    config |= options.get("config_kwargs") or {}
+    config = _DEFAULTS | (options.get("config_kwargs") or {})
     config |= {
         "retries": {"total_max_attempts": 1},
         "http_session_cls": _OneRequest,
@@ -106,6 +112,8 @@ async def _open(options: dict[str, Any]) -> S3FileSystem:
     if filesystem.session is None:
         filesystem.session = session = AioSession(**filesystem.kwargs)
         session.register_component("data_loader", _loader)
+        # No date in an answer is used, and parsing them is much of the cost of a listing.
+        session.get_component("response_parser_factory").set_parser_defaults(timestamp_parser=lambda text: text)
         if os.environ.get("AWS_EC2_METADATA_DISABLED", "").lower() != "false":
             # Off EC2, asking the metadata address for keys only delays the error.
             session.get_component("credential_provider").remove("iam-role")
