@@ -11,7 +11,7 @@ demo: .venv/.installed  ## Simulate a few days and process them
 	$(BIN)/polro demo
 
 test: .venv/.installed-dev  ## Run every test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 references: .venv/.installed-dev  ## Renew the stages' reference outputs, after raising an algorithm number
 	$(BIN)/python -m tests.stages.renew

@@ -37,6 +37,20 @@ os.environ.update(
 settings.register_profile("polro", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("polro")
 
+# These take longest. They start first, so that no process is left alone with one at the end.
+_LONGEST = [
+    *("operations/test_serve", "operations/test_faults", "chain/test_colombia", "chain/test_multipath"),
+    *("deployment/test_dask", "cli/test_installed", "deployment/test_stack", "deployment/test_faulty_storage"),
+    *("monitoring/test_chain", "operations/test_late_data", "operations/test_commands", "operations/test_runs"),
+    *("report/test_page", "chain/test_forms", "deployment/test_nasa", "stages/test_references"),
+]
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    rank = {Path(__file__).parent / f"{name}.py": place for place, name in enumerate(_LONGEST)}
+    items.sort(key=lambda item: rank.get(item.path, len(rank)))
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _away_from_the_checkout(tmp_path_factory):

@@ -16,10 +16,8 @@ def few_days():
 
 
 @pytest.fixture(scope="session")
-def few(few_days, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("few")
-    simulate_source(Scenario(events_per_day=3), few_days, str(folder))
-    return folder
+def few(few_days, made_once):
+    return made_once("few", lambda folder: simulate_source(Scenario(events_per_day=3), few_days, str(folder)))
 
 
 @pytest.fixture(scope="session")
@@ -42,10 +40,11 @@ def quick_run(run):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(few, few_days, quick_run, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("undisturbed")
-    assert quick_run(few, folder, few_days).published >= 7
-    return folder
+def undisturbed(few, few_days, process, made_once):
+    def fill(folder):
+        assert process(few, folder, few_days).published >= 7
+
+    return made_once("few-undisturbed", fill)
 
 
 @pytest.fixture
