@@ -40,7 +40,7 @@ def rain(output: Annotated[str, typer.Option(metavar="FOLDER", help="Where to wr
 def separability(
     output: Annotated[str, typer.Option(metavar="FOLDER", help="Where to write the figure and tables.")],
     occultations: Annotated[
-        int, typer.Option(min=1, max=20_000, help="Occultations at each level of solar activity.")
+        int, typer.Option("--events", min=1, max=20_000, help="Occultations at each level of solar activity.")
     ] = 600,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the occultations and the weather.")] = 0,
 ) -> None:

@@ -79,7 +79,7 @@ def test_a_file_without_a_second_band_gives_the_same_first(sound):
     around, series, reference, again = sound
     occultation = replace(around.occultation, frequencies_hz=around.occultation.frequencies_hz[:1])
     first = {name: getattr(series, name)[:1] for name in ("raw_mm", "dphi_mm", "snr_h", "snr_v")}
-    row = again(around._replace(event=occultation), replace(series, **first))
+    row = again(around._replace(occultation=occultation), replace(series, **first))
     assert_same_first_band(row, reference)
     assert np.isnan(row["dphi_dual"]).all()
     assert row["pattern_id_l2"] == "none"
@@ -107,7 +107,9 @@ def test_a_strong_rotation_is_found_and_undone_in_the_product(sound):
 def test_a_jump_in_the_first_band_ends_the_trust_above_it(sound):
     around, series, reference, again = sound
     dphi = series.dphi_mm + np.array([[95.0], [0]], dtype="f4") * (series.height_km < 7)
-    row = again(around._replace(event=replace(around.occultation, phase_jump=True)), replace(series, dphi_mm=dphi))
+    row = again(
+        around._replace(occultation=replace(around.occultation, phase_jump=True)), replace(series, dphi_mm=dphi)
+    )
     assert reference["lowest_trusted_height"] < 5 < 7 < row["lowest_trusted_height"] < 8
     assert np.isnan(row["dphi_dual"][:70]).all()
     assert np.isnan(row["rain_equivalent"])
