@@ -23,6 +23,8 @@ class Quality(IntFlag):
     NO_SNR = 1 << 13
     UNTRUSTED_RETRIEVAL = 1 << 14
     EXTRAPOLATED_PATTERN = 1 << 15
+    PROVISIONAL_PATTERN = 1 << 16
+    NON_NATIVE_GRID = 1 << 17
 
 
 class RetrievalQuality(IntFlag):

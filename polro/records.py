@@ -12,6 +12,7 @@ from polro.calibration.track import Track
 FOOTPRINT_TOPS_KM = (6.0, 12.0)
 FARADAY_RAYS_KM = (50.0, 10.0)
 PLACE_RAY_KM = 10.0
+OWN_CALIBRATION, NATIVE_GRID = "polro", "native"
 
 
 class Rejected(NamedTuple):
@@ -56,6 +57,8 @@ class Occultation:
     leg_corners_km: FloatArray  # (transmitter, apex or receiver; ray; axis)
     notes: tuple[str, ...]
     has_waves: bool = False  # whether its ports were kept for wave optics
+    orbit_file: str = ""
+    calibration_source: str = OWN_CALIBRATION
 
     @property
     def receiver(self) -> str:
@@ -112,6 +115,7 @@ class Colocation:
     simulated: bool = False
     place: str = ""  # a digest of the time and the footprints that were sampled
     expected_mm: tuple[float, ...] = ()  # the phase that this rain gives along each ray of the Series; () if unknown
+    grid: str = NATIVE_GRID  # or the file's spacing, in words
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from typing import Any
 from prefect import flow
 
 from polro.dates import days_between
-from polro.operations.chain import process_days, running
+from polro.operations.chain import process_days
 from polro.operations.outcome import RunOutcome
+from polro.operations.watch import running
 from polro_flows.chain import job_for, with_tasks
 from polro_tasks.chain import reopen_damaged
 

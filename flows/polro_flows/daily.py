@@ -8,9 +8,10 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from polro.monitoring.results import Status, read_status
-from polro.operations.chain import process_days, remember_gaps, running
+from polro.operations.chain import process_days, remember_gaps
 from polro.operations.late import day_before, days_to_revisit, last_daily, window
 from polro.operations.outcome import RunOutcome
+from polro.operations.watch import running
 from polro.stages.stage import Job
 from polro.store import keys
 from polro_flows.chain import job_for, with_tasks

@@ -6,9 +6,10 @@ from typing import Any
 from prefect import flow
 
 from polro.dates import days_between
-from polro.operations.chain import publish_days, running
+from polro.operations.chain import publish_days
 from polro.operations.outcome import RunOutcome
 from polro.operations.plan import imposed_models, plan_from_store, unused_patterns
+from polro.operations.watch import running
 from polro_flows.chain import job_for, with_tasks
 
 

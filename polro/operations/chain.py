@@ -4,59 +4,30 @@ It needs no Prefect. The flows give it a Runner whose parts are tasks.
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from typing import Any, TypeVar
 
 from polro.errors import StorageError, describe
-from polro.monitoring.results import State, Status
-from polro.monitoring.review import Review, review
-from polro.monitoring.screening import screen
+from polro.monitoring.results import Status
 from polro.operations.days import finish_day, prepare_day
-from polro.operations.outcome import DayOutcome, DaysFailed, RunOutcome, summary_lines
+from polro.operations.outcome import DayOutcome, RunOutcome
 from polro.operations.plan import Plan, finishing_due, plan_days, plan_from_store
+from polro.operations.watch import review_days, screen_days
 from polro.products.catalog import catalog
-from polro.sources.places import check_sources, store_of
 from polro.stages.publish import newest_models
 from polro.stages.rain_model import first_rain_models
 from polro.stages.stage import Job, StoreStage
 from polro.stages.table import PATTERN, PUBLISH, RAIN_MODEL, REPORT, STATISTICS
 from polro.store import keys
-from polro.store.claims import clear_dead
-from polro.store.pending import OCCULTATIONS, UNFINISHED, Marker, read_markers, run_claim
+from polro.store.pending import OCCULTATIONS, UNFINISHED, Marker, read_markers
 
 R = TypeVar("R")
 Calls = Mapping[date, dict[str, Any]]
 Results = tuple[dict[date, Any], dict[date, str]]  # of the days that ended well, and the errors of the others
-
-_LEVELS = {"Failed": logging.ERROR, "Warning": logging.WARNING, "Alert": logging.WARNING}
-
-
-def _log_days(job: Job, what: str, days: list[date]) -> None:
-    if days:
-        which = str(days[0]) if len(days) == 1 else f"{len(days)} days from {min(days)} to {max(days)}"
-        job.log(f"{what}: {which}", logging.WARNING)
-
-
-def screen_days(job: Job, days: list[date]) -> list[date]:
-    """Call before the pattern refresh. Returns those of the days that screening keeps out of the pattern.
-
-    Any other day that is due is screened too, since the refresh learns from the whole store.
-    """
-    screened = screen(job.store, job.settings)
-    excluded = [day for day in days if screened.get(day, {}).get("excluded")]
-    _log_days(job, "kept out of the pattern for an instrument fault", excluded)
-    return excluded
-
-
-def review_days(job: Job, days: list[date], as_of_unix_s: float | None = None) -> Review:
-    """Call after publishing. `as_of_unix_s` is the time of a live run. Any other day that is due is checked too."""
-    found = review(job.store, job.settings, days, as_of_unix_s)
-    _log_days(job, "quality checks failed", [day for day, one in found.judged.items() if one.state == State.FAILURE])
-    return found
 
 
 def _in_turn(work: Callable[..., Any], calls: Calls) -> Results:
@@ -78,20 +49,6 @@ class Runner:
     run: Callable[[Job, StoreStage], Any] = lambda job, stage: stage.run(job)
     screen: Callable[[Job, list[date]], Any] = screen_days
     check: Callable[[Job, list[date]], Status | None] = lambda job, days: review_days(job, days).status
-
-
-@contextmanager
-def running(job: Job, *, from_source: bool = True) -> Iterator[RunOutcome]:
-    """Check the places and show other runs that this one lives. Gives the outcome to fill in, and concludes it."""
-    warnings = check_sources(job.settings) if from_source else []
-    outcome = RunOutcome(store_of(job.settings, create=from_source).url, warnings=warnings)
-    with job.claiming(run_claim(job.run_id)):
-        clear_dead(job.store)
-        yield outcome
-    for label, text in summary_lines(outcome):
-        job.log(f"{label or 'Rejected'}: {text}", _LEVELS.get(label, logging.INFO), terminal=False)
-    if outcome.in_state("failed") or outcome.failed_steps:
-        raise DaysFailed(outcome)
 
 
 def _step(job: Job, outcome: RunOutcome, claim: str, title: str, work: Callable[[Job], R]) -> R | None:

@@ -15,6 +15,7 @@ from polro.products.netcdf import Content, common_attributes, iso_time
 
 Row = dict[str, Any]  # one occultation's values, by variable name
 
+_PROVISIONAL = Quality.PROVISIONAL | Quality.PROVISIONAL_PATTERN
 _SUMMARY = (
     "Calibrated phase difference between the horizontal and vertical polarisations of GNSS signals that crossed the "
     "Earth's limb, by tangent height, with the rain, cloud-top temperature and Faraday rotation along the rays."
@@ -57,7 +58,7 @@ def _attributes(name: str, title: str, rows: Sequence[Row], provenance: Provenan
         "geospatial_vertical_positive": "up",
         "pattern_id": " ".join(sorted({row["pattern_id"] for row in rows})),
         "rain_model_id": " ".join(sorted({row["rain_model_id"] for row in rows})),
-        "product_status": "provisional" if any(row["quality_flag"] & Quality.PROVISIONAL for row in rows) else "final",
+        "product_status": "provisional" if any(row["quality_flag"] & _PROVISIONAL for row in rows) else "final",
         "fingerprint": provenance.fingerprint,
     }
     parties = [f"{party}_{part}" for party in ("creator", "publisher") for part in ("name", "url", "email")]

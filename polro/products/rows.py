@@ -25,7 +25,7 @@ from polro.products.pattern_file import read_pattern
 from polro.products.profiles import Provenance, Row, daily_product, occultation_product
 from polro.products.rain_model_file import RainModel, read_rain_model
 from polro.products.waves import Waves, wave_row
-from polro.records import FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Occultation, Rejected, Series, Surroundings
+from polro.records import FOOTPRINT_TOPS_KM, NATIVE_GRID, PLACE_RAY_KM, Occultation, Rejected, Series, Surroundings
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.models import rain_family
@@ -44,6 +44,7 @@ class Publication:
     models: Mapping[str, tuple[str, bytes]]  # id and file of the patterns and rain models, by family
     transmitters: TransmitterTable
     fingerprint: str
+    provisional_pattern: bool = False  # the day will be calibrated again once there is a better pattern
 
     @cached_property
     def provenance(self) -> Provenance:
@@ -86,8 +87,8 @@ def awaits(around: Surroundings) -> dict[str, str]:
     }
 
 
-def _quality(around: Surroundings, result: Calibrated, settings: Settings) -> Quality:
-    occultation, rain, infrared, ionosphere = around
+def _quality(around: Surroundings, result: Calibrated, publication: Publication) -> Quality:
+    (occultation, rain, infrared, ionosphere), settings = around, publication.settings
     partial = any(
         field.file and area is not None and coverage < 1
         for field in (rain, infrared)
@@ -109,6 +110,8 @@ def _quality(around: Surroundings, result: Calibrated, settings: Settings) -> Qu
         Quality.STANDARD_REFRACTIVITY: occultation.refractivity_source == RefractivitySource.STANDARD,
         Quality.NO_SNR: np.isnan(occultation.snr_h),
         Quality.EXTRAPOLATED_PATTERN: result.extrapolated,
+        Quality.PROVISIONAL_PATTERN: publication.provisional_pattern,
+        Quality.NON_NATIVE_GRID: {rain.grid, infrared.grid} != {NATIVE_GRID},
     }
     return Quality(sum(flag for flag, is_raised in raised.items() if is_raised))
 
@@ -142,6 +145,10 @@ def _surroundings_row(around: Surroundings, publication: Publication) -> Row:
         "atmprf_file": occultation.profile_file,
         "imerg_file": rain.file,
         "mergir_file": infrared.file,
+        "imerg_grid": rain.grid if rain.file else "",
+        "mergir_grid": infrared.grid if infrared.file else "",
+        "orbit_file": occultation.orbit_file,
+        "calibration_source": occultation.calibration_source,
         "pattern_candidate": is_candidate(around, publication.settings),
         "heights_derived": occultation.heights_derived,
         "rising": occultation.rising,
@@ -192,7 +199,7 @@ def _plain_row(around: Surroundings, result: Calibrated, held_out_mm: FloatArray
     return _surroundings_row(around, publication) | {
         "dphi": result.dphi_mm.astype(np.float32),
         "dphi_held_out": held_out_mm.astype(np.float32),
-        "quality_flag": int(_quality(around, result, publication.settings)),
+        "quality_flag": int(_quality(around, result, publication)),
     }
 
 

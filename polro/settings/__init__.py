@@ -21,7 +21,7 @@ from polro.store import credentials
 PREFIX = "POLRO_"
 CONFIG_VARIABLE = "POLRO_CONFIG"
 _DEFAULT_FILE = "polro.toml"
-_PATHS = ("source", "paz", "imerg", "mergir", "store", "attitude", "space_weather", "transmitter_table")
+_PATHS = ("source", "paz", "imerg", "mergir", "model", "store", "attitude", "space_weather", "transmitter_table")
 _NOT_SETTINGS = {CONFIG_VARIABLE, *credentials.VARIABLES}
 
 

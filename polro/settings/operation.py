@@ -10,6 +10,9 @@ class StorageSettings(BaseModel):
     paz: Url | None = setting(None, "Occultations, instead of SOURCE/paz")
     imerg: Url | None = setting(None, "IMERG granules, instead of SOURCE/imerg")
     mergir: Url | None = setting(None, "IR granules, instead of SOURCE/mergir")
+    model: Url | None = setting(
+        None, "ERA5 or WRF files. With them, the phase that the model predicts is published too"
+    )
     store: Url | None = setting(None, "Folder or s3:// URL for the products and all state")
     attitude: Url | None = setting(None, "leoAtt files. Without them the satellite is taken to fly as designed")
     space_weather: Url | None = setting(None, "A CelesTrak space weather file, for the 81-day mean F10.7")

@@ -9,7 +9,7 @@ from polro.products.rain_model_file import RainModel, read_rain_model, write_rai
 from polro.settings import Settings
 from polro.stages.publish import preview_sums
 from polro.stages.stage import Day, DayStage, Job, StoreStage
-from polro.stages.statistics import SIMULATED, read_validation_sums, statistics_uses, training_digests
+from polro.stages.statistics import SIMULATED, counted_days, read_validation_sums, statistics_uses, training_digests
 from polro.store import keys
 from polro.store.manifests import read_manifest, why_due
 from polro.store.models import METHOD, newest_rain_models, rain_model_key, record_checksums
@@ -47,7 +47,7 @@ def refresh_rain_model(job: Job) -> bool:
     True if it is a family's first, so that the days just published lack it. Otherwise they keep the one they have.
     """
     store, settings = job.store, job.settings
-    entries, newest = keys.dated(store.find(keys.VALIDATION_SUMS)), newest_rain_models(store)
+    entries, newest = counted_days(store), newest_rain_models(store)
     learned = {
         family: read_rain_model(name, store.read(rain_model_key(name))).training for family, name in newest.items()
     }
@@ -83,7 +83,7 @@ def first_rain_models(
             }
             if done and done["rain"].summary["known"]:
                 previews[day] = preview_sums(held, day, publish.uses(held, Day(day, done, None, newest, imposed)))
-        entries = {day: entry for day, entry in keys.dated(store.find(keys.VALIDATION_SUMS)).items() if day not in days}
+        entries = {day: entry for day, entry in counted_days(store).items() if day not in days}
         if sums := read_validation_sums(store, entries, {day: one for day, one in previews.items() if one}):
             return _publish_models(held, sums, {}, {})
     return {}

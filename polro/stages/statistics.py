@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from polro.monitoring.ledgers import excluded_days
 from polro.plurals import counted
 from polro.products.statistics_files import statistics_files
 from polro.settings import Settings
@@ -21,6 +22,12 @@ from polro.validation.sums import ValidationSums, add_days
 from polro.workers import in_threads
 
 SIMULATED = {rain_family(simulated): simulated for simulated in (False, True)}  # by family of rain models
+
+
+def counted_days(store: Location) -> dict[date, Entry]:
+    """The validation sums of the published days, without those that monitoring keeps from the pattern."""
+    excluded = excluded_days(store)
+    return {day: entry for day, entry in keys.dated(store.find(keys.VALIDATION_SUMS)).items() if day not in excluded}
 
 
 def statistics_uses(sums: Mapping[date, Entry], settings: Settings) -> Uses:
@@ -56,7 +63,7 @@ def read_validation_sums(
 
 def update_statistics(job: Job) -> None:
     store = job.store
-    entries = keys.dated(store.find(keys.VALIDATION_SUMS))
+    entries = counted_days(store)
     uses, last = statistics_uses(entries, job.settings), read_manifest(store, "statistics", None)
     if not why_due(last, uses) or not (entries or last):
         return

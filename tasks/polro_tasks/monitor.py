@@ -14,7 +14,7 @@ from polro.monitoring.ledgers import after, as_one, read_notices, write_notices
 from polro.monitoring.markdown import days_markdown, status_markdown
 from polro.monitoring.results import Status, read_results
 from polro.monitoring.review import Review
-from polro.operations import chain
+from polro.operations import watch
 from polro.stages.stage import Job
 from polro.store.manifests import digest_of
 from polro_tasks.stage import log, stage_task
@@ -70,7 +70,7 @@ def announce(job: Job, status: Status) -> None:
         write_notices(store, replace(notices, unsent=[]))
 
 
-screen_days = stage_task("screen days")(chain.screen_days)
+screen_days = stage_task("screen days")(watch.screen_days)
 
 
 def _show(job: Job, status: Status, found: Review, days: list[date]) -> None:
@@ -86,7 +86,7 @@ def check_days(job: Job, days: list[date], as_of_unix_s: float | None = None) ->
 
     Any other day that is due is checked too. Only the current state is announced, so history sends no messages.
     """
-    found = chain.review_days(job, days, as_of_unix_s)
+    found = watch.review_days(job, days, as_of_unix_s)
     if found.status is None:
         return None
     announce(job, found.status)
