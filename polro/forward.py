@@ -1,5 +1,6 @@
 """The forward operator for a field that a user brings."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from polro.archive.occultation import occultation_of_profile
 from polro.arrays import FloatArray
 from polro.colocation.forward import phase_along_rays
 from polro.errors import UsageError
@@ -16,6 +18,28 @@ from polro.physics.ranges import as_numbers, number_within
 
 _RAY_VARIABLES = ("ray_lat", "ray_lon", "ray_height")
 _STEP_KM = 0.25
+
+
+def occultation_rays(occultation: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
+    """The occultation with ray_lat, ray_lon and ray_height on (ray, point), ray_time on ray, and lowest_height.
+
+    It may be given as a Dataset with rays, as one profile of a selection, or as the path of a per-occultation product
+    or of a polPhs file. A Dataset that holds only the first three is passed on as it is.
+    """
+    if isinstance(occultation, str | os.PathLike):
+        from polro.single import open_occultation
+
+        return open_occultation(occultation)
+    if not isinstance(occultation, xr.Dataset):
+        raise UsageError(f"the occultation must be a Dataset or a path, not a {type(occultation).__name__}")
+    if all(name in occultation and set(occultation[name].dims) == {"ray", "point"} for name in _RAY_VARIABLES):
+        return occultation.transpose(..., "ray", "point")
+    if "occultation_id" in occultation.variables:
+        return occultation_of_profile(occultation)
+    raise UsageError(
+        "the dataset has no ray_lat, ray_lon and ray_height on (ray, point); they are in the files under "
+        "products/occultations, and in what polro.calibrate returns"
+    )
 
 
 def forward_dphi(
@@ -38,7 +62,8 @@ def forward_dphi(
         Otherwise the top is the field's highest level, or the rays' end at 20 km.
     dsd: the drop size distribution that turns rain into Kdp, at L1 and 20 C.
     """
-    lat_deg, lon_deg, height_km = _rays(occultation)
+    rays = occultation_rays(occultation)
+    lat_deg, lon_deg, height_km = (rays[name].to_numpy().astype(float) for name in _RAY_VARIABLES)
     ends_km = float(np.max(height_km, initial=0.0, where=np.isfinite(height_km))) or np.inf
     top = ends_km if top_km is None else number_within(top_km, "top", (0.0, round(ends_km, 3)), "km")
     values_at: Callable[[FloatArray, FloatArray, FloatArray], FloatArray]
@@ -72,17 +97,6 @@ def forward_dphi(
         name="dphi",
         attrs={"units": "mm", "long_name": "modelled phase H minus V"},
     )
-
-
-def _rays(occultation: xr.Dataset) -> list[FloatArray]:
-    if not isinstance(occultation, xr.Dataset):
-        raise UsageError(f"the occultation must be opened with xarray.open_dataset, not a {type(occultation).__name__}")
-    if not all(name in occultation and set(occultation[name].dims) == {"ray", "point"} for name in _RAY_VARIABLES):
-        raise UsageError(
-            "the dataset has no ray_lat, ray_lon and ray_height on (ray, point); "
-            "they are in the files under products/occultations, not in the daily product"
-        )
-    return [occultation[name].transpose("ray", "point").to_numpy().astype(float) for name in _RAY_VARIABLES]
 
 
 def _called(function: Callable[..., ArrayLike], lat: FloatArray, lon: FloatArray, height: FloatArray) -> FloatArray:

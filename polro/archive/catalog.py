@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from polro.errors import PolroError
 from polro.flags import RetrievalQuality
 from polro.products.variables import BY_PROFILE, TEXT, Variable
+from polro.records import OWN_CALIBRATION
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
@@ -20,6 +21,8 @@ READS_AT_ONCE = 16
 def _stand_in(variable: Variable) -> np.ndarray:
     if variable.name == "retrieval_flag":
         return np.array(RetrievalQuality.NO_WAVE_OPTICS.value, variable.dtype)
+    if variable.name == "calibration_source":  # releases without it published no other
+        return np.array(OWN_CALIBRATION)
     if variable.dtype == TEXT:
         return np.array("")
     return np.array(np.nan, np.promote_types(variable.dtype, "f4"))

@@ -14,6 +14,7 @@ from polro.products import variables
 from polro.products.netcdf import common_attributes, iso_time
 from polro.version import __version__
 
+ORIGIN = "polro_store"  # in the encoding of occultation_id: the store's URL and endpoint, which lead to the rays
 _TITLE = "Selection of polarimetric radio occultation profiles"
 _OF_ONE_FILE = ("id", "fingerprint", "geospatial_bounds", "geospatial_bounds_crs", "geospatial_bounds_vertical_crs")
 _MODELS = ("pattern_id", "rain_model_id")
@@ -37,10 +38,11 @@ def _no_profiles() -> xr.Dataset:
 
 
 def completed(day: xr.Dataset) -> xr.Dataset:
-    """A daily product of any release, with every variable of this one and the names of all its flags."""
+    """A product of any release, with every variable of this one and the names of all its flags."""
+    each = ("profile",) if "profile" in day.dims else ()
     added = {
         variable.name: xr.Variable(by, np.full([day.sizes[name] for name in by], value), variable.attributes)
-        for by, group in ((("profile", "height"), variables.BY_LEVEL), (("profile",), variables.BY_PROFILE))
+        for by, group in (((*each, "height"), variables.BY_LEVEL), (each, variables.BY_PROFILE))
         for variable, value in stand_ins(group, day.variables)
     }
     day = day.assign(added)

@@ -13,6 +13,7 @@ from polro.arrays import BoolArray, FloatArray
 from polro.dates import parse_day
 from polro.errors import UsageError
 from polro.flags import Quality, RetrievalQuality
+from polro.inputs.occultations.names import find_stamp
 
 Moment = str | date | datetime | np.datetime64
 Limits = tuple[float | None, float | None]
@@ -136,6 +137,17 @@ def _transmitters(names: Names) -> tuple[str, ...]:
             raise UsageError(f"{word!r} is not a transmitter: write its constellation and PRN, as in G06")
         found.append(f"{match[1]}{int(match[2]):02d}")
     return tuple(found)
+
+
+def id_from(text: str) -> str:
+    """The occultation's id in a text, which may be a file's name."""
+    if (stamp := find_stamp(str(text))) is None:
+        raise UsageError(f"{text!r} is not an occultation's id, such as PAZ1.2019.363.22.41.G06")
+    return str(stamp)
+
+
+def day_of_id(occultation_id: str) -> date:
+    return parse_day(".".join(occultation_id.split(".")[1:3]))
 
 
 def _flags(names: Names | None) -> dict[str, int]:

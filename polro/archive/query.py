@@ -57,8 +57,8 @@ def matching_profiles(store: Location, criteria: Criteria) -> "xr.Dataset":
 class Archive:
     """The published profiles of a store. `open_archive` makes one."""
 
-    def __init__(self, store: Location) -> None:
-        self._store = store
+    def __init__(self, store: Location, endpoint: str | None = None) -> None:
+        self._store, self._endpoint = store, endpoint
 
     def __repr__(self) -> str:
         return f"<polro archive {self._store.url}>"
@@ -100,9 +100,13 @@ class Archive:
             with_flags=with_flags,
             without_flags=without_flags,
         )
-        return matching_profiles(self._store, criteria)
+        from polro.archive.combine import ORIGIN
+
+        profiles = matching_profiles(self._store, criteria)
+        profiles["occultation_id"].encoding[ORIGIN] = (self._store.url, self._endpoint)
+        return profiles
 
 
 def open_archive(url: str | os.PathLike[str], *, endpoint: str | None = None) -> Archive:
     """Open the store in a folder or at an s3:// URL, for reading. `endpoint` names an S3 server other than AWS."""
-    return Archive(open_store(os.fspath(url), endpoint))
+    return Archive(open_store(os.fspath(url), endpoint), endpoint)
