@@ -15,13 +15,15 @@ ACCESS_KEY, SECRET_KEY = "test-access-key", "test-secret-" + uuid.uuid4().hex
 DAYS = [date(2019, 6, 1), date(2019, 6, 2)]
 
 # No test may meet the developer's own settings, servers or cloud account.
-for variable in [name for name in os.environ if name.startswith(("POLRO_", "PREFECT_", "AWS_", "EARTHDATA_"))]:
+_OWN = ("POLRO_", "PREFECT_", "AWS_", "EARTHDATA_", "FSSPEC_")
+for variable in [name for name in os.environ if name.startswith(_OWN)]:
     del os.environ[variable]
 _HOME = tempfile.TemporaryDirectory(prefix="polro-tests-", ignore_cleanup_errors=True)
 os.environ.update(
     DO_NOT_TRACK="1",
     OMP_NUM_THREADS="1",
     OPENBLAS_NUM_THREADS="1",
+    FSSPEC_CONFIG_DIR=os.path.join(_HOME.name, "fsspec"),
     PREFECT_HOME=_HOME.name,
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     PREFECT_SERVER_EPHEMERAL_ENABLED="false",

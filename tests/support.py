@@ -14,7 +14,8 @@ import xarray as xr
 
 from polro.dates import days_between
 from polro.inputs.granules.granule import open_granule
-from polro.operations.chain import Runner, process_days, running
+from polro.operations.chain import Runner, process_days
+from polro.operations.watch import running
 from polro.settings import load_settings
 from polro.sources.places import load_references
 from polro.stages.stage import Job

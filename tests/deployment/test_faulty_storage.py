@@ -8,7 +8,8 @@ import httpx
 import pytest
 
 from polro.errors import PolroError
-from polro.operations.chain import Runner, process_days, running
+from polro.operations.chain import Runner, process_days
+from polro.operations.watch import running
 from polro.settings import load_settings
 from polro.sources.places import load_references
 from polro.stages.stage import Job
