@@ -13,6 +13,7 @@ FOOTPRINT_TOPS_KM = (6.0, 12.0)
 FARADAY_RAYS_KM = (50.0, 10.0)
 PLACE_RAY_KM = 10.0
 OWN_CALIBRATION, NATIVE_GRID = "polro", "native"
+PROVIDERS = ("ICE", "JPL")  # whose calibration a thin polPhs file and a paz_pol file hold
 
 
 class Rejected(NamedTuple):

@@ -8,18 +8,22 @@ from datetime import UTC, date, datetime, timedelta
 
 from polro.constants import L1_HZ, L2_HZ
 
-_MODELS = ("gfs", "avn", "ech", "ecm", "era", "era5", "eri", "ncp", "mer", "nav")
-_KINDS = {"polphs": "polPhs", "atmprf": "atmPrf", "leoatt": "leoAtt"} | {f"{model}prf": "model" for model in _MODELS}
+ORBITS = "orbits"  # the kind of conPhs and atmPhs files, of which only the orbits are read
+INGESTED_KINDS = ("polPhs", "paz_pol", "atmPrf", "model", ORBITS)
+
+_MODELS = ("gfs", "avn", "ech", "ecm", "era", "era5", "er5", "eri", "ncp", "mer", "nav")
+_KINDS = {"polphs": "polPhs", "pazpol": "paz_pol", "atmprf": "atmPrf", "leoatt": "leoAtt"}
+_KINDS |= {"conphs": ORBITS, "atmphs": ORBITS} | {f"{model}prf": "model" for model in _MODELS}
 _OTHER = re.compile(r"[a-z0-9]{3,4}(?:prf|phs|pf2|orb|clk|tec|crx|rnx|gps|gns|lv1|lv2|tc2)")
 
 _FLAGS = re.ASCII | re.IGNORECASE
-_STAMP = r"([a-z0-9]{4})\.(\d{4})\.(\d{3})\.(\d\d)\.(\d\d)\.([a-z]\d{2,3})"
+_STAMP = r"([a-z0-9]{4,5})\.(\d{4})\.(\d{3})\.(\d\d)\.(\d\d)\.([a-z]\d{2,3})"
 _ANY_STAMP = re.compile(rf"(?<![a-z0-9]){_STAMP}(?![a-z0-9])", _FLAGS)
 _VERSIONS = r"(?P<versions>(?:[._]v?\d{1,9}[a-z]?)*)"
 _PROFILE = re.compile(rf"(?P<type>[a-z0-9]+)_(?P<stamp>{_STAMP}){_VERSIONS}[._]nc4?(?:\.gz)?", _FLAGS)
 _ATTITUDE = re.compile(
-    r"leoatt_(?:(?P<before>[a-z][a-z0-9]{3})[._])?(?P<year>\d{4})\.(?P<day>\d{3})"
-    r"(?:\.(?P<after>[a-z][a-z0-9]{3}))?(?:\.\d{1,3})*(?P<versions>(?:_v?\d{1,9}(?:\.\d{1,9})*)*)"
+    r"leoatt_(?:(?P<before>[a-z][a-z0-9]{3,4})[._])?(?P<year>\d{4})\.(?P<day>\d{3})"
+    r"(?:\.(?P<after>[a-z][a-z0-9]{3,4}))?(?:\.\d{1,3})*(?P<versions>(?:_v?\d{1,9}(?:\.\d{1,9})*)*)"
     r"(?:[._]txt)?(?:\.gz)?",
     _FLAGS,
 )
@@ -38,7 +42,7 @@ _GLONASS_L1_HZ, _GLONASS_L1_STEP_HZ, _GLONASS_L2_OVER_L1 = 1_602e6, 562.5e3, 7 /
 
 @dataclass(frozen=True)
 class CdaacName:
-    kind: str  # "polPhs", "atmPrf", "model", "leoAtt", or "other" for a type that polro does not use
+    kind: str  # one of INGESTED_KINDS, "leoAtt", or "other" for a type that polro does not use
     day: date
     occultation_id: str | None  # upper case, safe as a file name; None for archives and attitude
     receiver: str | None
