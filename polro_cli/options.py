@@ -16,6 +16,7 @@ Source = Annotated[str | None, _url("Folder or s3:// URL that holds paz/, imerg/
 Paz = Annotated[str | None, _url("Occultations, instead of SOURCE/paz.")]
 Imerg = Annotated[str | None, _url("IMERG granules, instead of SOURCE/imerg.")]
 Mergir = Annotated[str | None, _url("IR granules, instead of SOURCE/mergir.")]
+Model = Annotated[str | None, _url("Weather model files, from which the expected phase is computed.")]
 Store = Annotated[str | None, _url("Folder or s3:// URL of the products and all state.")]
 Start = Annotated[str, typer.Option(metavar="DAY", help="First UTC day: 2019-12-29, 20191229 or 2019.363.")]
 End = Annotated[str | None, typer.Option(metavar="DAY", help="Last UTC day, inclusive. By default the first.")]

@@ -26,6 +26,7 @@ def run(
     paz: options.Paz = None,
     imerg: options.Imerg = None,
     mergir: options.Mergir = None,
+    model: options.Model = None,
     dry_run: options.DryRun = False,
     repair: Annotated[bool, typer.Option("--repair", help="Also make again what polro verify finds damaged.")] = False,
     workers: options.Workers = None,
@@ -34,8 +35,8 @@ def run(
 ) -> None:
     """Ingest, co-locate, calibrate and publish a range of days."""
     days = days_between(start, end or start)
-    flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "workers": workers}
-    overrides = options.overrides_from(config, assignments, **flags)
+    flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "model": model}
+    overrides = options.overrides_from(config, assignments, workers=workers, **flags)
     if dry_run and repair:
         raise UsageError("the dry run of --repair is polro verify")
 
@@ -60,6 +61,7 @@ def daily(
     paz: options.Paz = None,
     imerg: options.Imerg = None,
     mergir: options.Mergir = None,
+    model: options.Model = None,
     dry_run: options.DryRun = False,
     workers: options.Workers = None,
     config: options.Config = None,
@@ -67,8 +69,8 @@ def daily(
 ) -> None:
     """Do what the schedule does: publish yesterday, catch up, and upgrade days whose rain or IR has improved."""
     named = None if day is None else parse_day(day)
-    flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "workers": workers}
-    overrides = options.overrides_from(config, assignments, **flags)
+    flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "model": model}
+    overrides = options.overrides_from(config, assignments, workers=workers, **flags)
 
     from polro.operations.late import day_before, days_to_revisit, last_daily, window
     from polro.operations.plan import plan_days

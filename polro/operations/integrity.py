@@ -104,7 +104,8 @@ def summary_faults(store: Location, stage: str) -> list[Damage]:
     """Of the statistics or the report, which belong to no day."""
     key, manifest = keys.manifest(stage, None), read_manifest(store, stage, None)
     if manifest is None or not manifest.complete:
-        needed = store.size(key) is not None or (stage == "statistics" and store.find(keys.VALIDATION_SUMS))
+        sums = (keys.VALIDATION_SUMS, keys.PROVIDER_SUMS) if stage == "statistics" else ()
+        needed = store.size(key) is not None or any(map(store.find, sums))
         return [Damage(stage, key, "is missing, damaged or unfinished")] if needed else []
     return _output_faults(store, stage, manifest)
 

@@ -6,7 +6,7 @@ from datetime import date
 from polro.plurals import counted
 from polro.products.profiles import Row
 from polro.products.rows import Publication, awaits, day_files, in_order, preview_rows, publish_batch, sums_of
-from polro.records import Rejected, Surroundings
+from polro.records import PROVIDERS, Rejected, Surroundings
 from polro.settings import Settings
 from polro.stages.stage import Day, DayStage, Job, in_batches, read_surroundings
 from polro.store import keys
@@ -24,6 +24,7 @@ def _used_files(occultations: list[Surroundings]) -> list[tuple[str, str]]:
             ("atmPrf", occultation.profile_file),
             ("model", occultation.model_file),
             ("leoAtt", occultation.attitude_file),
+            ("orbits", occultation.orbit_file),
         }
         used |= {("IMERG", rain.file), ("MERGIR", infrared.file)}
     return sorted(pair for pair in used if pair[1])
@@ -80,7 +81,8 @@ def _added_values(store: Location, work: Day, uses: Uses, count: int) -> list[Ro
 
 
 def _owns(day: date) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    return (keys.daily_product(day), keys.validation_sums(day)), (keys.occultation_folder(day),)
+    of_providers = (keys.provider_sums(day, provider) for provider in PROVIDERS)
+    return (keys.daily_product(day), keys.validation_sums(day), *of_providers), (keys.occultation_folder(day),)
 
 
 def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:

@@ -11,11 +11,16 @@ PATTERNS = "patterns"
 VALIDATION = "validation"
 PATTERN_SUMS = "sums/pattern"
 VALIDATION_SUMS = "sums/validation"
+PROVIDER_SUMS = "sums/provider"
 UNDATED_CATALOG = "catalog/undated.parquet"
 MANIFESTS = "manifests"
 PATTERN_CHECKSUMS = "manifests/patterns"
+PATTERN_INDEX = "work/pattern-index.json"
+HELD_BACK = "work/held-back"
 CLAIMS = "claims"
 PENDING = "pending"
+RANGES = "pending/ranges"
+SEEN = "work/seen.json"
 DAMAGED = "work/damaged"
 LAST_DAILY = "work/last-daily.txt"
 
@@ -45,6 +50,15 @@ def pattern_sums(day: date) -> str:
 
 def validation_sums(day: date) -> str:
     return f"{VALIDATION_SUMS}/{day:%Y/%Y%m%d}.arrow"
+
+
+def provider_sums_folder(provider: str) -> str:
+    return f"{PROVIDER_SUMS}/{provider.lower()}"
+
+
+def provider_sums(day: date, provider: str) -> str:
+    """The validation sums of the profiles that a provider calibrated."""
+    return f"{provider_sums_folder(provider)}/{day:%Y/%Y%m%d}.arrow"
 
 
 def work(day: date, name: str) -> str:
@@ -101,6 +115,11 @@ def pattern(pattern_id: str) -> str:
 
 def pattern_checksum(pattern_id: str) -> str:
     return f"{PATTERN_CHECKSUMS}/{pattern_id}.json"
+
+
+def held_back(pattern_id: str) -> str:
+    """The fit that scored worse than this pattern."""
+    return f"{HELD_BACK}/{pattern_id}.nc"
 
 
 def parse_pattern_id(pattern_id: str) -> tuple[str, str, int] | None:
