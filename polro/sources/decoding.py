@@ -28,6 +28,11 @@ def decode(settings: Settings, function: Callable[..., R], *arguments: Any) -> R
             raise Rejection(Reason.UNREADABLE, f"it crashes or hangs the reader: {lost}") from None
 
 
+def is_archived(detail: str) -> bool:
+    """Whether a rejection is of an object in cold storage. Restoring it changes neither its size nor its tag."""
+    return detail.startswith("the object is in cold storage")
+
+
 def fetch(location: Location, entry: Entry, limit_bytes: int) -> bytes:
     check_size(entry.size, limit_bytes)
     return location.read(entry.key)

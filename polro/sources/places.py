@@ -16,6 +16,7 @@ from polro.store.location import Location, read_url
 from polro.store.versioning import open_store
 
 FOLDERS = {"paz": "paz"} | {name: field.folder for name, field in FIELDS.items()}
+SPACE_WEATHER = "space_weather.txt"  # in a source, where `polro fetch` saves it
 _NASA = f"s3://{earthdata.BUCKET}"
 
 
@@ -80,6 +81,8 @@ def check_sources(settings: Settings) -> list[str]:
             and (settings.source_endpoint == settings.store_endpoint or not store.startswith("s3://"))
         ):
             raise UsageError(f"the store {store} lies inside the source {location.url}, which is never written to")
+        if location and settings.fetch_first and name in FOLDERS.values():  # fetching makes the folder
+            continue
         if location is None or not _exists(location):
             where = f"{location.url} does not exist" if location else f"no {name} folder is set"
             if name == "paz" or getattr(settings, name):
@@ -96,9 +99,18 @@ class References:
     transmitters: TransmitterTable
 
 
+def _space_weather_in_source(settings: Settings) -> str | None:
+    if not settings.source or settings.source.startswith(_NASA):
+        return None
+    source = Location(settings.source, settings.source_endpoint, "source")
+    with _wrong_place_is_wrong_call():
+        found = any(entry.key == SPACE_WEATHER for entry in source.children().files)
+    return source.url_of(SPACE_WEATHER) if found else None
+
+
 def load_references(settings: Settings) -> References:
     read = partial(read_url, endpoint=settings.source_endpoint, role="source")
-    weather, table = settings.space_weather, settings.transmitter_table
+    weather, table = settings.space_weather or _space_weather_in_source(settings), settings.transmitter_table
     return References(
         read_celestrak(read(weather), weather) if weather else None,
         read_transmitters(read(table), table) if table else builtin_transmitters(),

@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, BinaryIO
 
 from polro.errors import Rejection
-from polro.inputs.granules.granule import open_granule
-from polro.inputs.granules.names import is_sidecar
+from polro.inputs.granules.granule import OtherField, open_granule
+from polro.inputs.granules.names import granule_rank, is_sidecar
 from polro.inputs.occultations.bundles import is_tar, members
 from polro.inputs.occultations.hints import Hints
 from polro.inputs.occultations.identify import identify
 from polro.inputs.occultations.names import CdaacName, parse_name
+from polro.sources.decoding import is_archived
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
@@ -22,12 +23,13 @@ _PROBES_AT_ONCE = 4
 
 
 def probe_granule(field: str, data: bytes | BinaryIO, key: str) -> dict[str, Any]:
-    with open_granule(field, data, key) as granule:
-        return {
-            "frames": [int(frame) for frame in granule.frames_unix_s],
-            "run": granule.run,
-            "version": granule.version,
-        }
+    """Run and version are those of its best frame. Empty if the file holds another field."""
+    try:
+        with open_granule(field, data, key) as granule:
+            run, version = max(map(granule.origin, granule.frames_unix_s), key=lambda origin: granule_rank(*origin))
+            return {"frames": list(granule.frames_unix_s), "run": run, "version": version}
+    except OtherField:
+        return {}
 
 
 def name_of(data: bytes, basename: str, hints: Hints) -> CdaacName | None:
@@ -72,8 +74,8 @@ def probe_all(
             return {"reason": str(rejection.reason), "detail": rejection.detail}
 
     new = [entry for entry in entries if entry.key not in known or known[entry.key][0] != stamp(entry)]
-    for entry, answer in zip(new, in_threads(ask, new, _PROBES_AT_ONCE), strict=True):
-        known[entry.key] = [stamp(entry), answer]
-    if new and save:
-        store.write(keys.probes(kind), json.dumps(known).encode())
-    return {entry: known[entry.key][1] for entry in entries}
+    fresh = dict(zip(new, in_threads(ask, new, _PROBES_AT_ONCE), strict=True))
+    lasting = {e.key: [stamp(e), answer] for e, answer in fresh.items() if not is_archived(answer.get("detail", ""))}
+    if lasting and save:
+        store.write(keys.probes(kind), json.dumps(known | lasting).encode())
+    return {entry: fresh[entry] if entry in fresh else known[entry.key][1] for entry in entries}

@@ -94,7 +94,7 @@ def test_another_hour_than_the_name_says_is_refused():
 
 
 def test_other_units_are_refused():
-    assert_refused(open_mergir, mergir_netcdf(SCENE, units="degC"), Reason.AMBIGUOUS, "degC")
+    assert_refused(open_mergir, mergir_netcdf(SCENE, units="W m-2"), Reason.AMBIGUOUS, "W m-2")
 
 
 def test_impossible_temperatures_are_missing():

@@ -1,5 +1,7 @@
 """From a file's coordinates, in any order and direction, to an ascending regular grid."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +9,8 @@ import numpy as np
 from polro.arrays import FloatArray, IntArray
 from polro.errors import Reason, Rejection
 from polro.inputs.granules import limits
-from polro.inputs.granules.containers import bare_name
-from polro.inputs.granules.variables import CellReader, GridVariable
+from polro.inputs.granules.containers import bare_name, coordinates, find_variable, require_variable
+from polro.inputs.granules.variables import CellReader, Container, GridVariable
 
 LAT_NAMES, LON_NAMES = ("lat", "latitude"), ("lon", "longitude")
 _TOLERANCE_CELLS = 0.1  # float32 coordinates are good to 0.001 cells, and ones rounded to 3 decimals to 0.014
@@ -20,6 +22,25 @@ class Axis:
     step_deg: float
     stored_index: IntArray  # of each cell in the file; -1 for a cell between two pieces of a subset
     native: bool  # whether these are the product's own cells
+
+
+def find_coordinate(container: Container, paths: Sequence[str], names: tuple[str, ...]) -> GridVariable:
+    """By its name, or else by its standard name or unit."""
+    if found := find_variable(container, paths, names):
+        if _meaning(found) not in (None, names):
+            detail = f"{found.path} is a {'longitude' if names == LAT_NAMES else 'latitude'} by its attributes"
+            raise Rejection(Reason.AMBIGUOUS, f"{detail}: the axes seem to be swapped")
+        return found
+    meant = [variable for variable in coordinates(container, paths) if variable.shape and _meaning(variable) == names]
+    return meant[0] if len(meant) == 1 else require_variable(container, paths, names)
+
+
+def _meaning(variable: GridVariable) -> tuple[str, ...] | None:
+    for names, direction in ((LAT_NAMES, "n(orth)?"), (LON_NAMES, "e(ast)?")):
+        unit = re.fullmatch(f"degrees?[_ ]?{direction}", variable.text("units", "Units").lower())
+        if unit or variable.text("standard_name").lower() == names[-1]:
+            return names
+    return None
 
 
 def latitude_axis(variable: GridVariable, native_step_deg: float) -> Axis:
@@ -80,6 +101,11 @@ def _centres_deg(variable: GridVariable, largest_deg: float, direction: str) -> 
     if unit and (not unit.startswith("deg") or unit.endswith(("south", "west", "_s", "_w"))):
         raise Rejection(Reason.AMBIGUOUS, f"{variable.path} is in {unit[:40]!r}, not in degrees {direction}")
     centres = CellReader(variable).read_all()
+    if direction == "north" and largest_deg < np.abs(centres).max() <= 360.0:
+        detail = (
+            f"{variable.path} reaches {np.abs(centres).max():.4g} degrees: latitude and longitude seem to be swapped"
+        )
+        raise Rejection(Reason.IMPLAUSIBLE, detail)
     if not (np.abs(centres) <= largest_deg).all():
         raise Rejection(Reason.IMPLAUSIBLE, f"{variable.path} has values that are missing or no degrees {direction}")
     return centres

@@ -14,7 +14,7 @@ import numpy as np
 from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
 from polro.inputs.granules.hdf5 import Hdf5Container, is_hdf5
-from polro.inputs.granules.names import GranuleName
+from polro.inputs.granules.names import GranuleName, parse_variable_name
 from polro.inputs.granules.netcdf3 import Netcdf3Container, is_netcdf3
 from polro.inputs.granules.source import GranuleData, Source, open_source, refuse_other_formats
 from polro.inputs.granules.variables import Attributes, Chunk, Container, GridVariable, slab_shape
@@ -50,6 +50,9 @@ class CpcContainer:
     def variable(self, path: str) -> GridVariable | None:
         return self._variables[path]
 
+    def characters(self, path: str) -> bytes:
+        return b""
+
     def close(self) -> None:
         self._variables = {}
 
@@ -83,8 +86,8 @@ def _container(source: Source, named: GranuleName | None) -> Container:
 
 
 def bare_name(path: str) -> str:
-    """In lower case, without the group Grid, which some servers flatten into the name."""
-    return re.sub(r"^[/_]?grid[/_.]", "", path.strip().lower())
+    """In lower case, without the group Grid, which some servers flatten into the name, or Giovanni's prefix."""
+    return parse_variable_name(re.sub(r"^[/_]?grid[/_.]", "", path.strip().lower())).own
 
 
 def find_variable(container: Container, paths: Sequence[str], names: Sequence[str]) -> GridVariable | None:
@@ -97,9 +100,18 @@ def find_variable(container: Container, paths: Sequence[str], names: Sequence[st
     return found[0] if found else None
 
 
+def coordinates(container: Container, paths: Sequence[str]) -> list[GridVariable]:
+    """Every variable with one axis or none."""
+    return [variable for path in paths if (variable := container.variable(path)) and len(variable.shape) <= 1]
+
+
 def require_variable(container: Container, paths: Sequence[str], names: Sequence[str]) -> GridVariable:
     if variable := find_variable(container, paths, names):
         return variable
     held = ", ".join(repr(path)[1:-1][:60] for path in paths[:_PATHS_SHOWN]) or "nothing"
     more = f" and {len(paths) - _PATHS_SHOWN} more" if len(paths) > _PATHS_SHOWN else ""
+    if "Band1" in paths:
+        more += (
+            ". GDAL names its bands so, and its copies of IMERG have latitude and longitude swapped; use the original"
+        )
     raise Rejection(Reason.MISSING_VARIABLE, f"it has no variable {' or '.join(names)}; it holds {held}{more}")

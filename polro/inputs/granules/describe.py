@@ -4,7 +4,7 @@ import numpy as np
 
 from polro.colocation.field import Field
 from polro.errors import Rejection
-from polro.inputs.granules.axes import LAT_NAMES, LON_NAMES, Axis
+from polro.inputs.granules.axes import LAT_NAMES, LON_NAMES, Axis, find_coordinate
 from polro.inputs.granules.containers import bare_name, open_container
 from polro.inputs.granules.fields import FIELDS, GriddedField
 from polro.inputs.granules.granule import Granule, parse_name
@@ -40,8 +40,9 @@ def _product_by_content(data: GranuleData) -> GriddedField | None:
             if named := read_header(container.attributes).named:
                 return FIELDS[named.field]
             paths = {bare_name(path): path for path in container.paths()}
-            if not (paths.keys() & LAT_NAMES and paths.keys() & LON_NAMES):
-                return None
+            for names in (LAT_NAMES, LON_NAMES):
+                if not paths.keys() & names:
+                    find_coordinate(container, container.paths(), names)
             for product in FIELDS.values():
                 for wanted in paths.keys() & {name.lower() for name in product.variable_names}:
                     if (variable := container.variable(paths[wanted])) and len(variable.shape) >= 2:
@@ -62,7 +63,7 @@ def _summary(granule: Granule) -> list[str]:
         if variable.numbers(name).size
     )
     unit = f"in {granule.stored_unit}" if granule.stored_unit else f"with no unit, taken as {product.unit}"
-    clock = f"{granule.time.path} ({granule.time.text('units', 'Units')})" if granule.time else "the header or the name"
+    clock = f"{granule.time.path} ({granule.time.text('units', 'Units')})" if granule.time else "the name"
     span = utc_text(frames[0]) + (f" to {utc_text(frames[-1])}" if len(frames) > 1 else "")
     return [
         f"{title}{', SIMULATED' if granule.simulated else ''}: {granule.form}",
@@ -87,6 +88,8 @@ def _frame_lines(granule: Granule) -> list[str]:
     lines = [
         f"{utc_text(start)}: {_statistics(granule.frame(start), granule.product)}" for start in frames[:_FRAMES_READ]
     ]
+    granule.check_values()
+    lines += [f"It {conflict}." for conflict in [granule.conflict(frames[0])] if conflict]
     return lines + [f"The other {len(frames) - _FRAMES_READ} frames were not read."] * (len(frames) > _FRAMES_READ)
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 from polro.errors import UsageError
 
 FRAME_S = 1800  # every field has a frame each half hour
+UNKNOWN_RUN = "unknown"  # of a frame for which neither a header nor a name vouches
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class GriddedField:
     lon_step_deg: float
     frames_are_means: bool  # over the half hour that each starts; otherwise they are images
     statistic: Literal["mean", "minimum"]  # of the cells under a footprint
-    provisional_runs: tuple[str, ...] = ()  # those that a better one will follow
+    provisional_runs: tuple[str, ...] = ()  # those that a better one may follow
 
     def frame_at(self, unix_s: float) -> int:
         """The half hour that contains the time, or the nearest image."""
@@ -49,7 +50,7 @@ RAIN = GriddedField(
     lon_step_deg=0.1,
     frames_are_means=True,
     statistic="mean",
-    provisional_runs=("Early", "Late"),
+    provisional_runs=(UNKNOWN_RUN, "Early", "Late"),
 )
 
 INFRARED = GriddedField(

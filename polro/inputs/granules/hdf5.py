@@ -63,6 +63,13 @@ class Hdf5Container:
             path, dataset.shape, dataset.dtype, self._dimensions(dataset), attributes, chunk_shape, load
         )
 
+    def characters(self, path: str) -> bytes:
+        dataset = self._file[path]
+        if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind != "S" or dataset.is_virtual or dataset.external:
+            return b""
+        limits.refuse_above(limits.MAX_HEADER_BYTES, dataset.nbytes, f"bytes in {path}")
+        return np.asarray(dataset[()]).tobytes()
+
     def close(self) -> None:
         self._file.close()
 

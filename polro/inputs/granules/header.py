@@ -7,6 +7,12 @@ from datetime import UTC, datetime
 from polro.inputs.granules.names import GranuleName, parse_granule_name
 from polro.inputs.granules.variables import Attributes
 
+_CDO_OVER_TIME = re.compile(
+    r"\bcdo\b.*?[ -]((?:tim|timsel|run|[dy]?hour|y?day|ydrun|y?mon|y?seas|year)"
+    r"(?:mean|avg|sum|cumsum|max|min|range|median|pctl|std1?|var1?)|intn?time)[ ,]"
+)
+_NCO_OVER_TIME = re.compile(r"\b(ncra|ncea|nces|ncwa(?= .*(?:-a|--avg|--average)[ =]?\S*time))\b(?!\.)")
+
 
 @dataclass(frozen=True)
 class Header:
@@ -20,6 +26,14 @@ class Header:
     stop_unix_s: float | None
     simulated: bool
     thinned: bool  # an OPeNDAP request with a stride
+    operator: str  # one in its history that combines times, such as CDO's daymean or NCO's ncra
+    by_gdal: bool
+
+    def covers(self, frame_unix_s: int) -> bool:
+        """Joining and splitting files leaves the first one's header behind, so it speaks for its own time only."""
+        if self.start_unix_s:
+            return self.start_unix_s <= frame_unix_s < max(self.stop_unix_s or 0, self.start_unix_s + 1)
+        return self.named is not None and frame_unix_s in self.named.frames_unix_s
 
 
 def read_header(attributes: Attributes) -> Header:
@@ -35,6 +49,8 @@ def read_header(attributes: Attributes) -> Header:
     version = re.fullmatch(r"V\d\d[A-Z]?", entries.get("ProductVersion", "").upper())
     short_name = entries.get("DOIshortName", "").upper()
     run = {"3IMERGHH": "Final", "3IMERGHH_EARLY": "Early", "3IMERGHH_LATE": "Late"}.get(short_name, "")
+    history = texts.get("history", "")
+    operator = _CDO_OVER_TIME.search(history) or _NCO_OVER_TIME.search(history)
     return Header(
         named=named,
         run=named.run if named else run,
@@ -43,12 +59,16 @@ def read_header(attributes: Attributes) -> Header:
         start_unix_s=_unix_s(entries.get("StartGranuleDateTime", "")),
         stop_unix_s=_unix_s(entries.get("StopGranuleDateTime", "")),
         simulated=any("SIMULATED" in value for value in texts.values()),
-        thinned=re.search(r"(\[|%5B)\d+:(?!1:)\d+:\d+(\]|%5D)", texts.get("history", "")) is not None,
+        thinned=re.search(r"(\[|%5B)\d+:(?!1:)\d+:\d+(\]|%5D)", history) is not None,
+        operator=operator[1] if operator else "",
+        by_gdal="GDAL" in texts,
     )
 
 
 def _period(entries: dict[str, str]) -> str:
     stated = " ".join(entries.get(key, "") for key in ("TimeInterval", "FileName", "DOI", "title")).upper()
+    if resolution := re.fullmatch("daily|monthly", entries.get("temporal_resolution", "")):  # Giovanni's
+        return resolution[0]
     if re.search(r"^DAY\b|3B-DAY|IMERGD[EFL]|\b1 DAY\b", stated):
         return "daily"
     return "monthly" if re.search(r"^MONTH\b|3B-MO|\b1 MONTH\b", stated) else ""

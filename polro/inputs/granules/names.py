@@ -3,8 +3,9 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import NamedTuple
 
-from polro.inputs.granules.fields import FRAME_S, INFRARED, RAIN
+from polro.inputs.granules.fields import FRAME_S, INFRARED, RAIN, UNKNOWN_RUN
 
 _RUN_BY_TAG = {"": "Final", "E": "Early", "L": "Late"}
 _RUNS_WORST_FIRST = ("", "Early", "Late", "Final")
@@ -17,6 +18,9 @@ _IMERG = re.compile(
     re.ASCII,
 )
 _MERGIR = re.compile(r"MERG_(?P<hour>\d{10})_4KM[-_]PIXEL", re.ASCII)
+# Giovanni puts the collection before a variable's name.
+_GIOVANNI = re.compile(r"gpm_(?:3imerg(?P<period>hh|d|m)(?P<tag>[elf]?)_(?P<version>\d\d)|mergir_1)_")
+_COLLECTION = re.compile(r"(?:^|/)GPM_(?:3IMERGHH[EL]?\.\d\d|MERGIR\.1)/\d{4}/\d{3}/[^/]+$")
 
 _SIDECAR_ENDINGS = tuple(
     f".{ending}"
@@ -49,7 +53,7 @@ class GranuleName:
 
 def granule_rank(run: str, version: str) -> tuple[int, str]:
     """Larger is better: Final over Late over Early over unknown, then the later version."""
-    return _RUNS_WORST_FIRST.index(run), version
+    return _RUNS_WORST_FIRST.index("" if run == UNKNOWN_RUN else run), version
 
 
 def parse_granule_name(basename: str) -> GranuleName | None:
@@ -64,6 +68,29 @@ def parse_granule_name(basename: str) -> GranuleName | None:
     except ValueError:  # digits that are no date
         return None
     return None
+
+
+class VariableName(NamedTuple):
+    own: str  # in lower case, without the collection
+    run: str = ""
+    version: str = ""
+    period: str = ""  # "daily" or "monthly"
+
+
+def parse_variable_name(name: str) -> VariableName:
+    match = _GIOVANNI.match(name := name.lower())
+    if not (match and match["period"]):
+        return VariableName(name[match.end() :] if match else name)
+    run, period = (
+        _RUN_BY_TAG.get(match["tag"].upper(), "Final"),
+        {"d": "daily", "m": "monthly"}.get(match["period"], ""),
+    )
+    return VariableName(name[match.end() :], run, f"V{match['version']}", period)
+
+
+def in_collection(url: str) -> bool:
+    """Whether a file lies where NASA's archive has it, so that its name can be believed."""
+    return _COLLECTION.search(url) is not None
 
 
 def is_sidecar(basename: str) -> bool:

@@ -65,6 +65,14 @@ class Netcdf3Container:
         load = partial(self._slab, entry, math.prod(chunk_shape) * entry.dtype.itemsize)
         return GridVariable(path, entry.shape, entry.dtype, entry.dimensions, entry.attributes, chunk_shape, load)
 
+    def characters(self, path: str) -> bytes:
+        entry = self._entries[path]
+        if entry.dtype.kind != "S":
+            return b""
+        limits.refuse_above(limits.MAX_HEADER_BYTES, math.prod(entry.shape), f"bytes in {path}")
+        starts = (entry.begin + i * self._record_bytes for i in range(entry.shape[0] if entry.in_records else 1))
+        return b"".join(self._source.read_range(start, entry.piece_bytes) for start in starts)
+
     def close(self) -> None:
         self._entries = {}
 

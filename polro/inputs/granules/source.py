@@ -120,7 +120,7 @@ def open_source(data: GranuleData) -> Source:
 def refuse_other_formats(source: Source) -> None:
     for pattern, description in _OTHER_FORMATS:
         if re.match(pattern, source.head):
-            raise Rejection(Reason.WRONG_PRODUCT, f"it is no granule but {description}")
+            raise Rejection(Reason.WRONG_PRODUCT, f"it is not netCDF or HDF5 but {description}")
 
 
 class _Unpacking(io.RawIOBase):

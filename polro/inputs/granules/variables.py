@@ -61,6 +61,9 @@ class Container(Protocol):
     def variable(self, path: str) -> GridVariable | None:
         """None if the path is no array of numbers."""
 
+    def characters(self, path: str) -> bytes:
+        """The whole of a small array of characters, such as WRF's times; empty if the path is none."""
+
     def close(self) -> None: ...
 
 
