@@ -1,5 +1,6 @@
 """`polro plot` and `polro report`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,31 +12,41 @@ from polro_cli.output import complain, say
 
 
 def plot(
-    occultation: Annotated[str, typer.Argument(metavar="ID", help="Such as PAZ1.2019.363.22.41.G06.")],
+    occultation: Annotated[
+        str,
+        typer.Argument(metavar="ID|FILE", help="An id such as PAZ1.2019.363.22.41.G06, or the path of its product."),
+    ],
     store: options.Store = None,
     source: options.Source = None,
     imerg: options.Imerg = None,
     mergir: options.Mergir = None,
-    output: Annotated[str | None, typer.Option(metavar="FILE", help="A PNG file. By default ID.png.")] = None,
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A PNG, PDF or SVG file. By default ID.png.")
+    ] = None,
     config: options.Config = None,
     assignments: options.Set = None,
+    model: Annotated[str | None, typer.Option(metavar="URL", help="ERA5 or WRF files, to draw along the rays.")] = None,
 ) -> None:
-    """Draw one occultation: SNR, phase, refractivity, bending, and its footprint over the source's rain and IR."""
+    """Draw one occultation: its signal, phase and retrieval, the rain and IR under it, and a weather model along it."""
     from polro.report.drawing import draw_occultation
-    from polro.report.occultation_file import fetch_occultation, scene_of
+    from polro.report.occultation_file import fetch_occultation, is_id, occultation_at, prediction_of, scene_of
     from polro.settings import load_settings
     from polro.sources.places import store_of
     from polro.workers import shared_workers
     from polro_cli.output import output_writer
 
-    flags = {"store": store, "source": source, "imerg": imerg, "mergir": mergir}
+    flags = {"store": store, "source": source, "imerg": imerg, "mergir": mergir, "model": model}
     settings = load_settings(options.overrides_from(config, assignments, **flags))
     name, workers = occultation.strip().upper(), shared_workers(settings.workers)
-    found = fetch_occultation(store_of(settings), name, workers)
-    output = output or f"{name}.png"
-    write = output_writer(output, (".png",), settings)
-    scenes = scene_of("rain", found, settings), scene_of("infrared", found, settings)
-    write(workers.call(draw_occultation, found, *scenes))
+    if not is_id(name) and (name.endswith(".NC") or "://" in name or Path(occultation).is_file()):
+        found = occultation_at(occultation, settings.store_endpoint, workers)
+        name = str(found.attributes.get("occultation_id"))
+    else:
+        found = fetch_occultation(store_of(settings), name, workers)
+    output = output or f"{name if is_id(name) else 'occultation'}.png"
+    write = output_writer(output, (".png", ".pdf", ".svg"), settings)
+    scenes = scene_of("rain", found, settings), scene_of("infrared", found, settings), prediction_of(found, settings)
+    write(workers.call(draw_occultation, found, *scenes, output.strip()[-3:].lower()))
     for scene in scenes:
         if isinstance(scene, str):
             complain(scene)

@@ -26,6 +26,13 @@ def simulate(
     full_size: Annotated[
         bool, typer.Option("--full-size", help="Write every IMERG and MERGIR granule whole: 1.2 GB a day.")
     ] = False,
+    model_snow_kdp: Annotated[
+        float | None,
+        typer.Option(
+            metavar="KDP",
+            help="Also write the weather in ERA5's layout, with snow that gives this Kdp in mm/km for 1 g/m3.",
+        ),
+    ] = None,
 ) -> None:
     """Write a simulated archive in the real formats, with its truth."""
     days = days_between(start, end)
@@ -36,6 +43,7 @@ def simulate(
         faults=tuple(parse_fault(text) for text in fault or ()),
         full_size=full_size,
         traits=tuple(trait or ()),
+        model_snow_kdp=model_snow_kdp,
     )
 
     from rich.console import Console
@@ -52,3 +60,5 @@ def simulate(
         )
     typer.echo(f"Simulated {count} occultations from {days[0]} to {days[-1]} in {url}")
     typer.echo(f"Their truth is in {url}/truth")
+    if model_snow_kdp is not None:
+        typer.echo(f"Their weather model is in {url}/model; give that to a run as --model")

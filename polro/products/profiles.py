@@ -9,6 +9,7 @@ import numpy as np
 
 from polro.arrays import FloatArray
 from polro.calibration.profile import HEIGHTS_KM
+from polro.colocation.model import ModelFlag
 from polro.flags import Quality
 from polro.products import variables
 from polro.products.netcdf import Content, common_attributes, iso_time
@@ -29,9 +30,19 @@ class Provenance:
     publisher: Mapping[str, str]  # the operator's own global attributes
 
 
+def _by_level(row: Row) -> list[variables.Variable]:
+    return [*variables.BY_LEVEL, *(variable for variable in variables.OPTIONAL_BY_LEVEL if variable.name in row)]
+
+
+def _by_profile(row: Row) -> list[variables.Variable]:
+    return [*variables.BY_PROFILE, *(variable for variable in variables.OPTIONAL_BY_PROFILE if variable.name in row)]
+
+
 def _attributes(name: str, title: str, rows: Sequence[Row], provenance: Provenance) -> dict[str, Any]:
     time, lat, lon = (np.array([row[key] for row in rows]) for key in ("time", "lat", "lon"))
-    simulated = any(row["simulated"] for row in rows)
+    simulated = any(
+        row["simulated"] or np.any(row.get("model_flag", 0) & ModelFlag.SIMULATED_MODEL.value) for row in rows
+    )
     box = [(lat.min(), lon.min()), (lat.max(), lon.min()), (lat.max(), lon.max()), (lat.min(), lon.max())]
     corners = ", ".join(f"{y:.4f} {x:.4f}" for y, x in [*box, box[0]])
     own = common_attributes(name, title, _SUMMARY, simulated, provenance.settings) | {
@@ -75,7 +86,7 @@ def daily_product(day: date, rows: Sequence[Row], provenance: Provenance) -> byt
     for variable in variables.PLACE:
         role = {"cf_role": "profile_id"} if variable.name == "occultation_id" else {}
         content.add(variable, ("profile",), [row[variable.name] for row in rows], **role)
-    for dimensions, group in ((("profile", "height"), variables.BY_LEVEL), (("profile",), variables.BY_PROFILE)):
+    for dimensions, group in ((("profile", "height"), _by_level(rows[0])), (("profile",), _by_profile(rows[0]))):
         for variable in group:
             values = [row[variable.name] for row in rows]
             content.add(variable, dimensions, values, coordinates="occultation_id time lat lon")
@@ -91,12 +102,12 @@ def occultation_product(
     content.attributes |= attributes
     content.add(variables.HEIGHT, ("height",), HEIGHTS_KM)
     content.add(variables.SAMPLE_TIME, ("sample_time",), series["sample_time"])
-    for variable in (*variables.PLACE, *variables.BY_PROFILE):
+    for variable in (*variables.PLACE, *_by_profile(row)):
         if variable.dtype != variables.TEXT:
             content.add(variable, (), row[variable.name])
         elif row[variable.name]:
             content.attributes[variable.name] = row[variable.name]
-    for variable in variables.BY_LEVEL:
+    for variable in _by_level(row):
         content.add(variable, ("height",), row[variable.name], coordinates="time lat lon")
     for variable in variables.BY_SAMPLE:
         content.add(variable, ("sample_time",), series[variable.name])

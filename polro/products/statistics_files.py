@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from polro.calibration.profile import HEIGHTS_KM
-from polro.products.csv_table import csv_bytes
 from polro.products.netcdf import Content, common_attributes
 from polro.products.variables import HEIGHT, TEXT, Variable
 from polro.validation import statistics
 from polro.validation.classes import LIMITS_MM_H
+from polro.validation.model import GROUPS, snow_fit
 from polro.validation.rain_probability import PROBABILITY_EDGES, Reliability, reliability
 from polro.validation.statistics import Exceedance, Moments
 from polro.validation.sums import ValidationSums
@@ -76,6 +76,27 @@ def _departure_by_class(content: Content, sums: ValidationSums) -> Table:
     _add(content, "layer_expected_mean", by, expected, "mm", "mean of the expected 0-10 km mean")
     figures = _moments(content, "layer_departure", by, moments, "the 0-10 km mean, observed minus expected")
     return {"rain_class": sums.classes, "expected_mm": expected} | figures
+
+
+def _model_by_height(content: Content, sums: ValidationSums) -> Table:
+    (moments, model), by = statistics.model_departure_by_height(sums), ("model_group", "height")
+    _add(content, "model_group_name", by[:1], GROUPS, None, "group of occultations, by the weather model's phase")
+    _add(content, "dphi_model_mean", by, model, "mm", "mean of dphi_model")
+    what = "observed minus dphi_model, where observed is dphi_wave if that is trusted, and otherwise dphi"
+    places = {"group": np.repeat(GROUPS, len(HEIGHTS_KM)), "height_km": np.tile(HEIGHTS_KM, len(GROUPS))}
+    return places | {"model_mm": model.ravel()} | _moments(content, "model_departure", by, moments, what)
+
+
+def _snow_coefficient(content: Content, sums: ValidationSums) -> Table:
+    fit, units = snow_fit(sums.snow_squares, sums.snow_products), "mm km-1 m3 g-1"
+    _add(content, "snow_coefficient", (), fit.coefficient, units, "Kdp of 1 g m-3 of the model's snow that fits best")
+    _add(content, "snow_coefficient_uncertainty", (), fit.standard_error, units, "standard error of snow_coefficient")
+    _add(content, "snow_coefficient_count", (), fit.occultations, "1", "occultations in the fit of snow_coefficient")
+    return {
+        "count": [fit.occultations],
+        "kdp_mm_per_km_for_1_g_m3": np.array([fit.coefficient]),
+        "standard_error": np.array([fit.standard_error]),
+    }
 
 
 def _reliability(content: Content, found: Reliability) -> Table:
@@ -148,7 +169,9 @@ def _by_block(content: Content, sums: ValidationSums) -> Table:
 
 def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mapping[str, Any]) -> dict[str, bytes]:
     """Contents by file name."""
-    simulated = bool(sums.simulated.any())
+    from polro.products.csv_table import csv_bytes  # pandas is slow to import, and only workers need it
+
+    simulated = bool(sums.simulated.any() or sums.model_simulated.any())
     content = Content(common_attributes("polro_validation", "Validation statistics", _SUMMARY, simulated, settings))
     content.attributes |= {
         "time_coverage_start": str(min(days)),
@@ -172,6 +195,9 @@ def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mappi
         "wave_by_height": _wave_by_height(content, sums),
         "retrieval_flags": _retrieval_flags(content, sums),
     }
+    if sums.has_model:
+        tables["observed_minus_model_by_height"] = _model_by_height(content, sums)
+        tables["snow_coefficient"] = _snow_coefficient(content, sums)
     origin = "simulated" if simulated else "measured"
     files = {
         f"{name}.csv": csv_bytes(table | {"data": [origin] * len(table["count"])}) for name, table in tables.items()

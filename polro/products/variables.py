@@ -1,9 +1,14 @@
 """Every variable of the daily and per-occultation products: name, type, unit and meaning."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from polro.colocation.model import ModelFlag
 from polro.flags import LevelQuality, Quality, RetrievalQuality, flag_attributes
+from polro.physics.hydrometeors import SPECIES
 from polro.validation.classes import LIMITS_MM_H
 
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
@@ -232,6 +237,81 @@ BY_LEVEL = [
     ),
     Variable("dphi_expected", "f4", "mm", "dphi that IMERG's rain would give along the ray", _MODELLED, _EXPECTED),
 ]
+
+_WATER = {name: name for name in SPECIES} | {"ice": "cloud ice", "cloud": "cloud water"}
+_IF_HELD = "It is NaN if the weather model's files do not have this species."
+_SHARES = {
+    name: Variable(
+        f"dphi_model_{name}",
+        "f4",
+        "mm",
+        f"part of the weather model's phase that {text} gives",
+        _MODELLED,
+        {"comment": _IF_HELD},
+    )
+    for name, text in _WATER.items()
+}
+_MODEL_FLAG = flag_attributes(ModelFlag, "i2") | {
+    "comment": "The first six bits say why a level has no value. The others qualify a value: the files lack a species, "
+    "geopotential or temperature; the model ends below 14 km; it has only one time; one of its times was absent and "
+    "was bridged; or it is simulated."
+}
+
+# A product has these only if a weather model was configured.
+OPTIONAL_BY_LEVEL = [
+    Variable(
+        "dphi_model",
+        "f4",
+        "mm",
+        "differential phase shift, H minus V, that the weather model predicts",
+        _MODELLED,
+        {
+            "ancillary_variables": "model_flag",
+            "comment": "The integral of Kdp along the ray, over the species that the model's files have.",
+        },
+    ),
+    _SHARES["snow"],
+    _SHARES["rain"],
+    *(
+        Variable(
+            f"water_path_{name}",
+            "f4",
+            "kg m-2",
+            f"mass of the weather model's {text} along the ray",
+            _MODELLED,
+            {"comment": _IF_HELD},
+        )
+        for name, text in _WATER.items()
+    ),
+    Variable("model_flag", "i2", None, "quality of the weather model's phase", _QUALITY, _MODEL_FLAG),
+]
+OPTIONAL_BY_PROFILE = [
+    Variable(
+        "dphi_model_mean_0_10km",
+        "f4",
+        "mm",
+        "mean of dphi_model over the levels from 0 to 10 km that have one",
+        _MODELLED,
+    ),
+    Variable("model_files", TEXT, None, "weather model's files, one on each line", "referenceInformation"),
+    Variable("model_missing_species", TEXT, None, "species that the weather model's files lack", _QUALITY),
+    Variable(
+        "model_notes", TEXT, None, "what was assumed about the weather model, and why levels have no value", _QUALITY
+    ),
+]
+MODEL_SHARES = [share for share in _SHARES.values() if share not in OPTIONAL_BY_LEVEL]  # only `model_dphi` gives these
+
+
+def model_values(
+    total_mm: np.ndarray, dphi_mm: Mapping[str, np.ndarray], water_kg_m2: Mapping[str, np.ndarray], flag: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A weather model's profiles by variable name, from those by species."""
+    return {"dphi_model": total_mm, "model_flag": flag.astype("i2")} | {
+        f"{prefix}_{name}": by_species.get(name, np.full(flag.shape, np.nan))
+        for prefix, by_species in (("dphi_model", dphi_mm), ("water_path", water_kg_m2))
+        for name in SPECIES
+    }
+
 
 SAMPLE_TIME = Variable("sample_time", "f8", TIME_UNITS, "time of the sample", "coordinate", _TIME)
 

@@ -12,7 +12,7 @@ def draw_group(group: str, simulated: bool, arguments: tuple[Any, ...]) -> dict[
 
 
 def draw_occultation(*arguments: Any) -> bytes:
-    """PNG, from the arguments of `occultation_png`."""
-    from polro.report.occultation_figure import occultation_png
+    """The file of a figure, from the arguments of `occultation_sheet`."""
+    from polro.report.occultation_figure import occultation_sheet
 
-    return occultation_png(*arguments)
+    return occultation_sheet(*arguments)

@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from polro.archive.catalog import READS_AT_ONCE, DamagedFile, entries_by_day, joined, read_catalog, with_fate
 from polro.flags import Quality
-from polro.monitoring.results import DAYS_FOLDER, STATUS_KEY, DayResult, Status, read_results, read_status
+from polro.monitoring.results import DAYS_FOLDER, STATUS_KEY, DayResult, Status, read_results
+from polro.monitoring.runs import current_status, failed_days
 from polro.products.catalog import SCHEMA
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import read_manifest
-from polro.store.pending import UNFINISHED, abandoned, read_markers
 from polro.store.records import decode_records
 from polro.validation.sums import ValidationSums, add_days
 from polro.workers import in_threads
@@ -77,19 +77,8 @@ class PageContent:
 
     @property
     def simulated(self) -> bool:
-        return bool(self.events["simulated"].any()) or any(result.simulated for result in self.results)
-
-
-def _failed_days(store: Location, first: date | None, last: date | None) -> dict[date, str]:
-    """A day that a live run is still working on is not among them."""
-    markers = {day: found for day, found in read_markers(store).items() if (first or day) <= day <= (last or day)}
-    given_up, failed = abandoned(store, markers), {}
-    for marker in sorted(marker for found in markers.values() for marker in found if marker.kind == UNFINISHED):
-        if error := store.read_if_present(marker.key):
-            failed[marker.day] = error.decode(errors="replace")
-        elif marker in given_up[marker.day]:
-            failed.setdefault(marker.day, "the run stopped before it had finished")
-    return failed
+        of_model = self.sums is not None and self.sums.model_simulated.any()
+        return bool(self.events["simulated"].any() or of_model) or any(result.simulated for result in self.results)
 
 
 def list_sources(store: Location, first: date | None = None, last: date | None = None) -> Sources:
@@ -101,7 +90,7 @@ def list_sources(store: Location, first: date | None = None, last: date | None =
         for entry in store.children(key.rpartition("/")[0]).files
         if entry.key == key
     ]
-    return Sources(first, last, catalogs, sums, results, undated, _failed_days(store, first, last))
+    return Sources(first, last, catalogs, sums, results, undated, failed_days(store, first, last))
 
 
 def _commonest(rows: pa.Table, name: str) -> str | None:
@@ -164,7 +153,7 @@ def gather(store: Location, sources: Sources) -> PageContent:
         rejections=with_fate(table, "rejected").select(_OF_REJECTIONS),
         sums=add_days(sums) if sums else None,
         results=results,
-        status=read_status(store),
+        status=current_status(store),
         damaged=sorted(damaged),
         failed=sources.failed,
     )

@@ -10,23 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
+from polro.colocation.model import ModelFlag
 from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.timescales import utc_datetime
+from polro.inputs.models.prediction import Prediction
 from polro.report.coastlines import coastlines_deg
+from polro.report.figures.model import model_profiles, model_section
 from polro.report.figures.panel import plain, say_if_empty
 from polro.report.figures.strongest import calibrated_profile, shade_untrusted
 from polro.report.occultation_file import PublishedOccultation, Scene, bounds_of, flag_names, footprints_of
 from polro.report.style import (
     BLUE,
     FAINT,
+    GREEN,
     GREY,
     INK,
     ORANGE,
     TEXT_PT,
     VERMILION,
+    figure_bytes,
     mark_simulated,
     new_figure,
-    png_bytes,
 )
 
 _FALLING_EXPONENTIALLY = ("bending_angle", "refractivity")
@@ -87,7 +91,7 @@ def _map(
     west, south, east, north = bounds_of(occultation)
     if isinstance(scene, Scene):
         # Dry cells take the colour below the scale. Only missing ones are grey.
-        mesh = axes.pcolormesh(scene.lon_deg, scene.lat_deg, np.maximum(scene.values, 1e-6), **colours)
+        mesh = axes.pcolormesh(scene.lon_deg, scene.lat_deg, np.maximum(scene.values, 1e-6), rasterized=True, **colours)
         bar = axes.inset_axes((1.02, 0, 0.04, 1))
         axes.figure.colorbar(mesh, cax=bar, label=f"{label}; grey is missing", extend="both", format="%g")
         title += f", {utc_datetime(scene.frame_unix_s):%H:%M} UTC"
@@ -125,10 +129,26 @@ def _heading(occultation: PublishedOccultation) -> str:
     )
 
 
-def occultation_png(occultation: PublishedOccultation, rain: Scene | str, infrared: Scene | str) -> bytes:
-    """In place of a scene, the text says why there is none."""
-    figure, all_axes = new_figure(3, 3, size_in=(14, 12))
-    snr, raw, repaired, bending, refractivity, resolution, profile, over_rain, over_infrared = all_axes
+def _model_row(row: list[Axes], occultation: PublishedOccultation, model: Prediction | str) -> None:
+    profile, section, spare = row
+    calibrated_profile(profile, occultation)
+    model_profiles(profile, model)
+    section.set_subplotspec(spare.get_gridspec()[-1, 1:])  # type: ignore[index]
+    spare.remove()
+    model_section(section, model)
+
+
+def occultation_sheet(
+    occultation: PublishedOccultation,
+    rain: Scene | str,
+    infrared: Scene | str,
+    model: Prediction | str | None = None,
+    form: str = "png",
+) -> bytes:
+    """In place of a scene or a weather model's prediction, the text says why there is none."""
+    rows = 3 if model is None else 4
+    figure, all_axes = new_figure(rows, 3, size_in=(14, 4 * rows))
+    snr, raw, repaired, bending, refractivity, resolution, profile, over_rain, over_infrared = all_axes[:9]
     _against_time(snr, occultation, "Signal", "SNR (V/V)", [("snr_h", "port H", BLUE), ("snr_v", "port V", ORANGE)])
     _against_time(raw, occultation, "Raw phase", "H minus V (mm)", [("dphi_raw", "as read", INK)])
     curves = [("dphi_repaired", "repaired", BLUE), ("dphi_pattern", "antenna pattern", ORANGE)]
@@ -142,6 +162,9 @@ def occultation_png(occultation: PublishedOccultation, rain: Scene | str, infrar
     expected = occultation.values["dphi_expected"]
     if np.isfinite(expected).any():
         profile.plot(expected, occultation.values["height"], "--", color=VERMILION, label="expected from IMERG's rain")
+    published = occultation.values.get("dphi_model", np.nan)
+    if np.isfinite(published).any():
+        profile.plot(published, occultation.values["height"], "-.", color=GREEN, label="dphi_model")
     profile.set_title("Calibrated phase, ±2 standard uncertainties")
     profile.legend(fontsize=TEXT_PT, edgecolor="none", loc="upper right")
 
@@ -150,7 +173,11 @@ def occultation_png(occultation: PublishedOccultation, rain: Scene | str, infrar
     heat = colormaps["viridis"].with_extremes(bad=FAINT)
     _map(over_infrared, occultation, infrared, "Infrared", "Tb (K)", cmap=heat, norm=Normalize(190, 300))
 
+    if model is not None:
+        _model_row(all_axes[9:], occultation, model)
+
     figure.suptitle(_heading(occultation), color=INK, parse_math=False)
-    if occultation.values["simulated"]:
+    flags = occultation.values.get("model_flag", 0) | (model.flag if isinstance(model, Prediction) else 0)
+    if occultation.values["simulated"] or np.any(flags & ModelFlag.SIMULATED_MODEL.value):
         mark_simulated(figure)
-    return png_bytes(figure, dpi=110)
+    return figure_bytes(figure, form, dpi=110)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -10,19 +11,24 @@ import shapely
 
 from polro.archive.catalog import DamagedFile, stand_ins
 from polro.arrays import FloatArray
+from polro.colocation.model import Rays
 from polro.dates import parse_day
 from polro.errors import Reason, Rejection, StorageError, UsageError
 from polro.flags import Quality, RetrievalQuality
 from polro.inputs.granules.fields import field_named
 from polro.inputs.granules.granule import open_granule
+from polro.inputs.models.arrays import Contents
+from polro.inputs.models.prediction import Options, Prediction, UnusableFile, domains_of
 from polro.inputs.occultations.netcdf import open_netcdf
+from polro.physics.hydrometeors import with_defaults
 from polro.products.variables import BY_LEVEL, BY_PROFILE, TEXT
 from polro.settings import Settings
 from polro.sources.decoding import decode, granule_data
+from polro.sources.models import model_files, predict_from, probed
 from polro.sources.places import source_of
 from polro.store import keys
 from polro.store.entry import Entry
-from polro.store.location import Location
+from polro.store.location import Location, read_url
 from polro.workers import Workers
 
 _ID = re.compile(r"[A-Z0-9]+\.(?P<day>\d{4}\.\d{3})\.\d\d\.\d\d\.[A-Z]\d+")
@@ -52,7 +58,7 @@ def read_occultation(data: bytes) -> PublishedOccultation:
             attributes = {name: file.getncattr(name) for name in file.ncattrs()}
     except (Rejection, OSError, RuntimeError) as error:
         raise ValueError(str(error)) from None
-    if "dphi" not in values or "sample_time" not in values:
+    if not {"dphi", "height", "ray_time"} <= values.keys():
         raise ValueError("it is not the product of an occultation")
     for shape, group in ((values["dphi"].shape, BY_LEVEL), ((), BY_PROFILE)):
         numbers = [variable for variable in group if variable.dtype != TEXT]
@@ -73,6 +79,20 @@ def fetch_occultation(store: Location, occultation_id: str, workers: Workers) ->
         return workers.call(read_occultation, data)
     except ValueError as error:
         raise DamagedFile(store.url_of(key), error) from None
+
+
+def is_id(text: str) -> bool:
+    return _ID.fullmatch(text) is not None
+
+
+def occultation_at(url: str, endpoint: str | None, workers: Workers) -> PublishedOccultation:
+    """From the path of its product."""
+    try:
+        return workers.call(read_occultation, read_url(url, endpoint))
+    except UsageError:
+        raise
+    except ValueError as error:
+        raise UsageError(f"{url} cannot be drawn: {error}; give a file from products/occultations") from None
 
 
 def flag_names(values: Mapping[str, Any]) -> list[str]:
@@ -142,3 +162,29 @@ def scene_of(field: str, occultation: PublishedOccultation, settings: Settings) 
         return decode(settings, cut_scene, field, data, key, float(occultation.values["time"]), bounds_of(occultation))
     except (Rejection, StorageError) as error:
         return f"{product} is not drawn: {key}: {error}"
+
+
+def prediction_of(occultation: PublishedOccultation, settings: Settings) -> Prediction | str | None:
+    """The weather model along its rays, or why that cannot be had. None if no model is set."""
+    if settings.model is None:
+        return None
+    location, entries = model_files(settings.model, settings.source_endpoint)
+    named = set(str(occultation.attributes.get("model_files", "")).splitlines())
+    if named and named <= {entry.key for entry in entries}:  # which spares opening every file of an archive
+        entries = [entry for entry in entries if entry.key in named]
+    contents, refused = {}, []
+    for entry in entries:
+        try:
+            contents[entry.key] = Contents(**probed(settings, location, entry))
+        except Rejection as rejection:
+            refused.append(UnusableFile(entry.key, rejection))
+    rays = Rays(*(occultation.values[f"ray_{name}"] for name in ("time", "lat", "lon", "height"))).known()
+    options = Options(with_defaults(settings.hydrometeor_kdp), with_section=True)
+    files = {entry.key: (location, entry) for entry in entries}
+    try:
+        found = predict_from(files, domains_of(contents, snapshots=True), rays, options, partial(decode, settings))
+    except UnusableFile as error:
+        return f"the weather model is not drawn: {error}"
+    if found.section is None:
+        return f"the weather model is not drawn: {'; '.join([*found.notes, *map(str, refused[:1])])}"
+    return found

@@ -69,6 +69,7 @@ def make_page(store: Location, sources: Sources, workers: Workers, *, in_store: 
     groups: dict[str, tuple[Any, ...]] = {"trends": (trends, dates, changes)} if dates else {}
     if content.sums is not None:
         groups |= {"rain": (content.sums,), "profiles": (content.sums,)}
+        groups |= {"model": (content.sums,)} if content.sums.has_model else {}
     if len(content.events["lat"]):
         numbers = {name: values for name, values in content.events.items() if values.dtype.kind == "f"}
         files = {number: store.read_if_present(occultation.key) for number, occultation in enumerate(strongest, 1)}
@@ -104,6 +105,7 @@ def make_page(store: Location, sources: Sources, workers: Workers, *, in_store: 
         wave_scatter=content.sums and tables.scatter_rows(statistics.wave_by_height(content.sums)),
         retrievals=content.sums and tables.retrieval_rows(content.sums),
         departures=content.sums and tables.departure_rows(content.sums),
+        model=content.sums and tables.model_tables(content.sums),
         rotations=tables.rotation_rows(content.events),
         rejections=tables.rejection_tables(content.rejections),
         figures=_draw(groups, content.simulated, workers),

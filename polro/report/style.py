@@ -59,8 +59,15 @@ def mark_simulated(figure: Figure) -> None:
     )
 
 
-def png_bytes(figure: Figure, *, dpi: int = 130) -> bytes:
-    """The figure as a PNG that depends on nothing but its content."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+def figure_bytes(figure: Figure, form: str, dpi: int) -> bytes:
+    """The figure as png, pdf or svg, with no date or software in it."""
+    buffer, unstated = (
+        io.BytesIO(),
+        {"png": ["Software"], "pdf": ["Creator", "CreationDate"], "svg": ["Creator", "Date"]},
+    )
+    figure.savefig(buffer, format=form, dpi=dpi, facecolor="white", metadata=dict.fromkeys(unstated[form]))
     return buffer.getvalue()
+
+
+def png_bytes(figure: Figure, *, dpi: int = 130) -> bytes:
+    return figure_bytes(figure, "png", dpi)

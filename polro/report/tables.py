@@ -16,10 +16,12 @@ from polro.report.gather import Columns
 from polro.report.occultation_file import flag_names
 from polro.store import keys
 from polro.validation import statistics
+from polro.validation.model import FEWEST_WITH_SNOW, snow_fit
 from polro.validation.sums import ValidationSums
 
 _STRONGEST = 6
 _MOST_REJECTIONS = 40
+_MODEL_HEIGHTS_KM = (2, 4, 6, 8, 10, 12)
 _SUSPECT = Quality.PHASE_JUMP | Quality.SIGNAL_GAP  # an unrepaired slip would outdo any storm
 _UNTRUSTED = (
     RetrievalQuality.FAR_FROM_CLIMATOLOGY | RetrievalQuality.SUPER_REFRACTION | RetrievalQuality.SIGNAL_GAP_IN_RETRIEVAL
@@ -98,6 +100,19 @@ def departure_rows(sums: ValidationSums) -> list[tuple[str, int, float, float]]:
     """By rain class: the count, and the observed and expected 0-10 km means of the occultations that have both."""
     departure, expected = statistics.departure_by_class(sums)
     return list(zip(sums.classes, departure.count, expected + departure.mean_mm, expected, strict=True))
+
+
+def model_tables(sums: ValidationSums) -> dict[str, Any] | None:
+    """The fit for snow, and rows of height, count, the model's mean, and the mean and deviation of the departure."""
+    if not sums.has_model:
+        return None
+    departure, model = statistics.model_departure_by_height(sums)
+    columns = HEIGHTS_KM, departure.count[0], model[0], departure.mean_mm[0], departure.deviation_mm[0]
+    return {
+        "rows": [[column[level] for column in columns] for level in np.searchsorted(HEIGHTS_KM, _MODEL_HEIGHTS_KM)],
+        "fit": snow_fit(sums.snow_squares, sums.snow_products),
+        "fewest": FEWEST_WITH_SNOW,
+    }
 
 
 def rotation_rows(occultations: Columns) -> list[tuple[str, tuple[float, float], tuple[float, float]]]:

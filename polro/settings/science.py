@@ -2,12 +2,18 @@
 
 from typing import Annotated, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from polro.calibration.options import CalibrationOptions, DryFit, PatternMethod, PatternOptions
 from polro.inputs.occultations.hints import Hints
+from polro.physics.hydrometeors import with_defaults
 from polro.settings.fields import setting
 from polro.validation.classes import LIMITS_MM_H, RainClasses
+
+
+def _known_species(coefficients: dict[str, float]) -> dict[str, float]:
+    with_defaults(coefficients)
+    return coefficients
 
 
 class ScienceSettings(BaseModel):
@@ -73,6 +79,13 @@ class ScienceSettings(BaseModel):
     )
     rain_model_min_events: int = setting(
         10, "Fewest events on each side of a rain rate for its probability to be learned", "statistics", ge=5
+    )
+
+    # Weather model
+    hydrometeor_kdp: Annotated[dict[str, float], AfterValidator(_known_species)] = setting(
+        {},
+        "Kdp in mm/km for 1 g/m3 of a weather model's species, in place of the defaults, as in {snow = 0.2}",
+        "model",
     )
 
     # Products

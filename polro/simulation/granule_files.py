@@ -110,21 +110,21 @@ class Background:
         return _joined(pieces)
 
 
-def _describe(node: h5py.HLObject, **attributes: str) -> None:
+def describe(node: h5py.HLObject, **attributes: str) -> None:
     for name, text in attributes.items():
         node.attrs[name] = np.bytes_(text)
 
 
-def _axis(group: h5py.Group, name: str, values: np.ndarray, **attributes: str) -> None:
+def add_axis(group: h5py.Group, name: str, values: np.ndarray, **attributes: str) -> None:
     axis = group.create_dataset(name, data=values, track_times=False)
     axis.make_scale(name)
-    _describe(axis, **attributes)
+    describe(axis, **attributes)
 
 
 def _place_axes(group: h5py.Group, grid: Grid) -> None:
     lat, lon = grid.lat_deg(np.arange(grid.rows)), grid.lon_deg(np.arange(grid.columns))
-    _axis(group, "lat", lat.astype(np.float32), units="degrees_north", standard_name="latitude")
-    _axis(group, "lon", lon.astype(np.float32), units="degrees_east", standard_name="longitude")
+    add_axis(group, "lat", lat.astype(np.float32), units="degrees_north", standard_name="latitude")
+    add_axis(group, "lon", lon.astype(np.float32), units="degrees_east", standard_name="longitude")
 
 
 def _field(
@@ -146,7 +146,7 @@ def _field(
         for corner, content in sorted(frame.deflated.items()):
             field.id.write_direct_chunk((index, *corner), content)
     field.attrs["_FillValue"] = fill
-    _describe(field, coordinates=" ".join(axes))
+    describe(field, coordinates=" ".join(axes))
     return field
 
 
@@ -160,10 +160,10 @@ def imerg_file(start_unix_s: int, run: str, variables: Mapping[str, Chunks]) -> 
     )
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        _describe(file, comment=SIMULATED_COMMENT, FileHeader=header)
+        describe(file, comment=SIMULATED_COMMENT, FileHeader=header)
         group = file.create_group("Grid")
         seconds = np.array([start_unix_s - GPS_EPOCH_UNIX_S], dtype=np.int32)
-        _axis(
+        add_axis(
             group,
             "time",
             seconds,
@@ -174,7 +174,7 @@ def imerg_file(start_unix_s: int, run: str, variables: Mapping[str, Chunks]) -> 
         _place_axes(group, IMERG_GRID)
         for variable, chunks in variables.items():
             field = _field(group, variable, ("time", "lon", "lat"), [chunks], IMERG_FILL, 6)
-            _describe(field, DimensionNames="time,lon,lat", units=_IMERG_UNITS[variable], CodeMissingValue="-9999.9")
+            describe(field, DimensionNames="time,lon,lat", units=_IMERG_UNITS[variable], CodeMissingValue="-9999.9")
     return f"imerg/{collection}/{start:%Y/%j}/{name}", buffer.getvalue()
 
 
@@ -182,10 +182,10 @@ def mergir_file(hour_unix_s: int, frames: list[Chunks]) -> tuple[str, bytes]:
     hour = utc_datetime(hour_unix_s)
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        _describe(file, comment=SIMULATED_COMMENT, BeginDate=f"{hour:%Y-%m-%d}", BeginTime=f"{hour:%H}:00:00.000Z")
+        describe(file, comment=SIMULATED_COMMENT, BeginDate=f"{hour:%Y-%m-%d}", BeginTime=f"{hour:%H}:00:00.000Z")
         days = (hour_unix_s + np.array([0, HALF_HOUR_S])) / DAY_S
-        _axis(file, "time", days, units="days since 1970-01-01 00:00:00", standard_name="time")
+        add_axis(file, "time", days, units="days since 1970-01-01 00:00:00", standard_name="time")
         _place_axes(file, MERGIR_GRID)
         field = _field(file, "Tb", ("time", "lat", "lon"), frames, MERGIR_FILL, 4)
-        _describe(field, units="K", standard_name="brightness_temperature")
+        describe(field, units="K", standard_name="brightness_temperature")
     return f"mergir/GPM_MERGIR.1/{hour:%Y/%j}/merg_{hour:%Y%m%d%H}_4km-pixel.nc4", buffer.getvalue()

@@ -95,6 +95,9 @@ class Scenario:
     full_size: bool = False  # every granule of the day, whole; otherwise only the parts near footprints
     ir_tiles: int = 1  # chunks in a full-size MERGIR frame
     traits: tuple[str, ...] = ()  # names of traits, or "all"
+    model_snow_kdp: float | None = (
+        None  # if given, a weather model is written, whose snow gives this in mm/km for 1 g/m3
+    )
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -105,6 +108,8 @@ class Scenario:
             raise UsageError(f"there is no IMERG run {self.imerg_run!r}; choose from {', '.join(IMERG_RUNS)}")
         if self.ir_tiles not in (1, 16):
             raise UsageError(f"a MERGIR frame has 1 or 16 tiles, not {self.ir_tiles}")
+        if self.model_snow_kdp is not None and not 1e-3 <= self.model_snow_kdp <= 10:
+            raise UsageError(f"snow's Kdp must be from 0.001 to 10 mm/km for 1 g/m3, not {self.model_snow_kdp:g}")
         _traits(self.traits)
 
     @property

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import chain
 from pathlib import Path
 
 from polro.errors import UsageError
 from polro.simulation.granules import day_granules
+from polro.simulation.model_files import day_model_files
 from polro.simulation.occultation_files import atmprf_file, polphs_file
 from polro.simulation.occultations import Truth, air_csv, dphi_csv, occultations_csv, simulate_occultations, truth_of
 from polro.simulation.scenario import FaultKind, Scenario
@@ -42,6 +44,7 @@ def simulate_day(scenario: Scenario, day: date) -> Files:
     truths: list[Truth] = []
     yield from _occultation_files(scenario, day, slice(None), truths)
     yield from day_granules(scenario, day, past_midnight=True)
+    yield from day_model_files(scenario, day)
     yield from _truth_files(scenario, day, truths)
 
 
@@ -67,7 +70,7 @@ def _run(scenario: Scenario, job: _Job, url: str, endpoint: str | None) -> list[
     """The worker writes for itself: a full-size day is a gigabyte, too much to hand back."""
     truths: list[Truth] = []
     if job.part is None:
-        files = day_granules(scenario, job.day, job.past_midnight)
+        files: Files = chain(day_granules(scenario, job.day, job.past_midnight), day_model_files(scenario, job.day))
     else:
         files = _occultation_files(scenario, job.day, job.part, truths)
     _write(Location(url, endpoint), files)
@@ -81,7 +84,7 @@ def _claim(location: Location, scenario: Scenario) -> None:
         ours += f" (traits: {', '.join(sorted(scenario.trait_set))})"
     mark = location.read_if_present(_MARK_KEY)
     if mark is None:
-        for folder in ("paz", "imerg", "mergir"):
+        for folder in ("paz", "imerg", "mergir", *["model"] * (scenario.model_snow_kdp is not None)):
             if any(location.children(folder)):
                 raise UsageError(f"{location.url_of(folder)} holds files that may be real; simulate to another place")
         location.write(_MARK_KEY, f"{ours}\n".encode())

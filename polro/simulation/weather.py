@@ -82,13 +82,30 @@ class Weather:
 
     def kdp_mm_km(self, lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, unix_s: float) -> FloatArray:
         """Rain up to the freezing level, and above it ice that thins out toward the cloud top."""
+        rain, frozen, ice = self._column(lat_deg, lon_deg, height_km, unix_s)
+        return (1 - frozen) * rain_kdp_mm_km(rain) + frozen * ice
+
+    def rain_and_snow(
+        self, lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, unix_s: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """The two parts of that Kdp: the rain rate in mm/h that gives the liquid part, and the frozen part in mm/km."""
+        rain, frozen, ice = self._column(lat_deg, lon_deg, height_km, unix_s)
+        return (1 - frozen) ** (1 / _KDP_EXPONENT) * rain, frozen * ice
+
+    def surface_k(self, lat_deg: FloatArray) -> FloatArray:
+        return _surface_k(lat_deg)
+
+    def _column(
+        self, lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, unix_s: float
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The rain at the ground, the share that is frozen at this height, and the Kdp if all of it were."""
         index = self._index(lat_deg, lon_deg, unix_s)
         rain = _rain_mm_h(index, lat_deg)
         freezing_km = np.maximum((_surface_k(lat_deg) - 270.0) / _LAPSE_K_KM, 0.5)
         top_km = np.maximum(_cloud_top_km(index, lat_deg), freezing_km + 1.0)
         ice = 0.009 * rain**0.8 * np.clip((top_km - height_km) / (top_km - freezing_km), 0, 1)
         frozen = np.clip(0.5 + (height_km - freezing_km) / 0.6, 0, 1)
-        return (1 - frozen) * rain_kdp_mm_km(rain) + frozen * ice
+        return rain, frozen, ice
 
     def imerg_mm_h(self, lat_deg: FloatArray, lon_deg: FloatArray, unix_s: float, run: str) -> FloatArray:
         """The rain with errors of place and amount, in steps of 0.01 mm/h. Missing beyond 60 degrees."""

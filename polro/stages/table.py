@@ -5,14 +5,14 @@ from dataclasses import replace
 from datetime import date
 
 from polro.errors import UsageError
-from polro.stages import colocate, ingest, ionosphere, pattern, publish, rain_model, report, statistics, sums
+from polro.stages import colocate, ingest, ionosphere, model, pattern, publish, rain_model, report, statistics, sums
 from polro.stages.stage import READS_AT_ONCE, DayStage, Manifests, StoreStage
 from polro.store.location import Location
 from polro.store.manifests import Manifest, read_manifest
 from polro.workers import in_threads
 
 # A run prepares all its days, refreshes the pattern once, publishes the days, and then sums up the store.
-PREPARATION = (ingest.STAGE, *colocate.STAGES, ionosphere.STAGE, sums.STAGE)
+PREPARATION = (ingest.STAGE, *colocate.STAGES, ionosphere.STAGE, model.STAGE, sums.STAGE)
 PATTERN = pattern.STAGE
 PUBLISH = replace(publish.STAGE, after=tuple(stage.name for stage in PREPARATION if stage.published))
 RAIN_MODEL, STATISTICS, REPORT = rain_model.STAGE, statistics.STAGE, report.STAGE

@@ -79,6 +79,12 @@ def departure_by_class(sums: ValidationSums) -> tuple[Moments, FloatArray]:
     return Moments.of_groups(member, departure), Moments.of_groups(member, sums.expected_mean_mm).mean_mm
 
 
+def model_departure_by_height(sums: ValidationSums) -> tuple[Moments, FloatArray]:
+    """Observed minus the weather model's phase, and the mean of the latter, of shape (groups, heights)."""
+    count, total, squares, model = sums.model_sums
+    return Moments.of_sums(count.astype(np.int64), total, squares), model / np.where(count > 0, count, np.nan)
+
+
 def by_rain(sums: ValidationSums) -> tuple[Moments, FloatArray, FloatArray]:
     """The 0-10 km mean in each bin of RAIN_EDGES_MM_H, the bin's mean rain, and its central 85%: figure 11."""
     edges = np.array(RAIN_EDGES_MM_H)

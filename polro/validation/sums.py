@@ -10,6 +10,7 @@ import numpy as np
 from polro.arrays import BoolArray, FloatArray, IntArray
 from polro.calibration.profile import HEIGHTS_KM, layer_mean_mm
 from polro.flags import LevelQuality, RetrievalQuality
+from polro.validation import model
 from polro.validation.classes import RainClasses
 
 TRANSMITTER_HEIGHT_KM = 3.0  # Padullés et al. 2020, figure 13
@@ -56,11 +57,25 @@ class ValidationSums:
     wave_squares_mm2: FloatArray = field(default_factory=_absent)
     retrieval_flag: IntArray = field(default_factory=_absent)
 
+    # Against a weather model: sums of `model.SHAPE`, then values for each occultation. All are 0 without a model.
+    model_sums: FloatArray = field(default_factory=_absent)
+    snow_squares: FloatArray = field(default_factory=_absent)
+    snow_products: FloatArray = field(default_factory=_absent)
+    model_simulated: BoolArray = field(default_factory=_absent)
+
     def __post_init__(self) -> None:
+        if not self.model_sums.size:
+            object.__setattr__(self, "model_sums", np.zeros(model.SHAPE))
+            for name, kind in (("snow_squares", float), ("snow_products", float), ("model_simulated", bool)):
+                object.__setattr__(self, name, np.zeros(len(self.svn), kind))
         if not self.wave_count.size:
             for name, like in zip(_OF_WAVE, (self.count, self.total_mm, self.squares_mm2), strict=True):
                 object.__setattr__(self, name, np.zeros_like(like))
             object.__setattr__(self, "retrieval_flag", np.full(len(self.svn), RetrievalQuality.NO_WAVE_OPTICS.value))
+
+    @property
+    def has_model(self) -> bool:
+        return bool(self.model_sums[0].any())
 
     @property
     def rain_free(self) -> BoolArray:
@@ -93,6 +108,7 @@ def validation_sums(
         classes=tuple(classes.names),
         **by_class,
         **(_wave_sums(member, columns) if "dphi_wave" in columns else {}),
+        **(model.model_sums(columns, member[0], sound) if "dphi_model" in columns else {}),
         transmitter=tuple(map(str, columns["transmitter"])),
         block=tuple(map(str, columns["block"])),
         svn=columns["svn"].astype(np.int64),
@@ -117,6 +133,8 @@ def add_days(days: Sequence[ValidationSums]) -> ValidationSums:
         values = [getattr(day, name) for day in days]
         if name in _BY_CLASS:
             added[name] = sum(place @ value for place, value in zip(places, values, strict=True))
+        elif name == "model_sums":
+            added[name] = sum(values)
         elif name == "member":
             added[name] = np.concatenate([value @ place.T for place, value in zip(places, values, strict=True)])
         else:
