@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from polro.operations.plan import Plan, finishing_due
 from polro.settings import Settings, load_settings
 from polro.sources.places import References, check_sources, load_references, store_of
-from polro.stages.publish import newest_models
+from polro.stages.pattern import held_back_fits
+from polro.stages.shelf import Shelf
 from polro.stages.stage import Job
 from polro.store.location import Location
 from polro.store.versioning import NoStore
@@ -51,10 +52,15 @@ def warm_up(settings: Settings) -> None:
         shared_workers(settings.workers).warm_up(*stages, "pandas", "polro.report.figures.panel")
 
 
-def print_plan(setup: Setup, plan: Plan, imposed: Mapping[str, str], notes: Mapping[date, str]) -> None:
-    newest, due, empty = newest_models(setup.store, setup.settings), 0, 0
+def print_plan(setup: Setup, plan: Plan, notes: Mapping[date, str], named: Mapping[str, str] | None = None) -> None:
+    """`named` is None unless it is the plan of a reprocess."""
+    job, due, empty = setup.job, 0, 0
+    shelf = Shelf(setup.store, setup.settings, afresh=named == {})
+    held_back = held_back_fits(setup.store, setup.settings) if shelf.afresh else {}
     for day, planned in plan.days.items():
-        why = finishing_due(setup.job, planned, newest, imposed)
+        why = finishing_due(job, planned, shelf, named or {})
+        if not why and planned.manifests and held_back.keys() & shelf.newest_patterns(day).values():
+            why = "patterns changed: a fit that the last refresh held back is published first"
         due += bool(why)
         empty += not why and not planned.manifests
         if day in notes:

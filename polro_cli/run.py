@@ -46,7 +46,7 @@ def run(
 
     setup = checked_setup(overrides, from_source=True, dry_run=dry_run)
     if dry_run:
-        print_plan(setup, plan_days(setup.job, days, save=False), {}, {})
+        print_plan(setup, plan_days(setup.job, days, save=False), {})
         return
     warm_up(setup.settings)
     parameters = {"start": days[0], "end": days[-1], "overrides": overrides, "repair": repair}
@@ -67,7 +67,7 @@ def daily(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Do what the schedule does: publish yesterday, catch up, and upgrade days whose rain or IR has improved."""
+    """Do what the schedule does: publish yesterday, catch up, and redo older days that have new files."""
     named = None if day is None else parse_day(day)
     flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "model": model}
     overrides = options.overrides_from(config, assignments, workers=workers, **flags)
@@ -81,9 +81,9 @@ def daily(
     if dry_run:
         previous = None if named else last_daily(setup.store)
         recent = window(named or day_before(datetime.now(UTC)), setup.settings.lookback_days, previous)
-        older = days_to_revisit(setup.settings, setup.store, recent, save=False)
-        plan = plan_days(setup.job, sorted({*recent, *older}), save=False)
-        print_plan(setup, plan, {}, older)
+        older = days_to_revisit(setup.job, recent, save=False)
+        setup.warnings.extend(older.warnings)
+        print_plan(setup, plan_days(setup.job, sorted({*recent, *older.reasons}), save=False), older.reasons)
         return
     with summarised() as outcomes, prefect_session() as session:
         outcomes.append(session.run("daily", "daily", day=named, overrides=overrides))
@@ -105,14 +105,14 @@ def reprocess(
     days = days_between(start, end or start)
     overrides = options.overrides_from(config, assignments, store=store, workers=workers)
 
-    from polro.operations.plan import imposed_models, plan_from_store
+    from polro.operations.plan import named_models, plan_from_store
     from polro_cli.preflight import checked_setup, print_plan, warm_up
     from polro_cli.session import prefect_session, summarised
 
     setup = checked_setup(overrides, from_source=False, dry_run=dry_run)
-    imposed = imposed_models(setup.store, setup.settings, pattern)
+    named = named_models(setup.store, pattern)
     if dry_run:
-        print_plan(setup, plan_from_store(setup.store, days), imposed, {})
+        print_plan(setup, plan_from_store(setup.store, days), {}, named)
         return
     warm_up(setup.settings)
     parameters = {"start": days[0], "end": days[-1], "pattern": pattern, "overrides": overrides}
@@ -130,7 +130,7 @@ def refresh_pattern(
     """Publish a new antenna pattern if there are new occultations and the held-out scatter is no worse."""
     overrides = options.overrides_from(config, assignments, store=store, workers=workers)
 
-    from polro.stages.pattern import pattern_uses, training_days
+    from polro.stages.pattern import pattern_uses, training_sets
     from polro.store.manifests import read_manifest, why_due
     from polro_cli.preflight import checked_setup
     from polro_cli.session import prefect_session
@@ -141,10 +141,10 @@ def refresh_pattern(
         with prefect_session() as session:
             lines = session.run("refresh_pattern", "refresh_pattern", overrides=overrides)
         print_lines(("Pattern", line) for line in lines)
-    elif not (training := training_days(setup.store, setup.settings)):
+    elif not (training := training_sets(setup.store, setup.settings)):
         say("Dry run: no fit would be made, because there are no rain-free, quiet events.")
     elif why := why_due(read_manifest(setup.store, "pattern", None), pattern_uses(training, setup.settings)):
-        days = f"{counted(len(training), 'day')} from {min(training)} to {max(training)}"
+        days = " and ".join(f"{counted(len(own), 'day')} from {min(own)} to {max(own)}" for own in training)
         say(f"Dry run: a fit would be made to {days} ({why}).")
     else:
         say("Dry run: no fit would be made, because there are no new events.")

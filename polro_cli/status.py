@@ -37,12 +37,14 @@ def status(
     one = stamp.minute.date() if stamp else parse_day(what) if what else None
 
     from polro.operations.integrity import stored_days
+    from polro.operations.outlook import reprocess_changes
     from polro.operations.status import day_status, explain_occultation, source_files
     from polro.settings import load_settings
-    from polro.sources.places import store_of
+    from polro.sources.places import load_references, store_of
+    from polro.stages.stage import Job
     from polro.stages.table import read_days
     from polro.store.claims import holders
-    from polro.store.pending import read_markers
+    from polro.store.pending import abandoned_ranges, read_markers
 
     settings = load_settings(options.overrides_from(config, assignments, store=store, source=source, paz=paz))
     place = store_of(settings)
@@ -62,9 +64,14 @@ def status(
         for line in explain_occultation(place, stamp, states[0], manifests[days[0]], sources):
             say(f"{stamp}  {line}")
         return
+    # No day is co-located here, so the table of solar flux is not fetched.
+    job = Job(settings, load_references(settings.model_copy(update={"space_weather": None})))
+    changes = reprocess_changes(job, manifests)
     say("Day         State        Published  Rejected  Note")
     for state in states:
-        say(f"{state.day}  {state.state:<13}{state.published:>9}{len(state.rejected):>10}  {state.detail}".rstrip())
+        change = f"a reprocess would change {changes[state.day]}" if state.day in changes else ""
+        note = "; ".join(filter(None, (state.detail, change)))
+        say(f"{state.day}  {state.state:<13}{state.published:>9}{len(state.rejected):>10}  {note}".rstrip())
     if one:
         for name in states[0].patterns:
             say(f"Published with {name}")
@@ -73,6 +80,12 @@ def status(
     else:
         counts = ", ".join(f"{count} {name}" for name, count in Counter(state.state for state in states).most_common())
         say(f"{counted(len(days), 'day')}: {counts}" if days else "The store has no days yet.")
+        if changes:
+            span = f"--start {min(changes)} --end {max(changes)}"
+            say(f"A reprocess would change {counted(len(changes), 'day')}: polro reprocess {span}")
+        for key, left in abandoned_ranges(place).items():
+            span = f"from {min(left)} to {max(left)}" if left else "that is not known"
+            say(f"A run died in its range {span}. The next daily run resumes it, unless you delete {key}")
 
 
 def _ranges(days: list[date]) -> list[tuple[date, date]]:

@@ -8,9 +8,9 @@ from prefect import flow
 from polro.dates import days_between
 from polro.operations.chain import process_days
 from polro.operations.outcome import RunOutcome
-from polro.operations.watch import running
 from polro_flows.chain import job_for, with_tasks
 from polro_tasks.chain import reopen_damaged
+from polro_tasks.monitor import running
 
 
 @flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)

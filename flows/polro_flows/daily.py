@@ -8,16 +8,15 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from polro.monitoring.results import Status, read_status
-from polro.operations.chain import process_days, remember_gaps
-from polro.operations.late import day_before, days_to_revisit, last_daily, window
+from polro.operations.chain import process_daily
+from polro.operations.late import day_before, last_daily, window
 from polro.operations.outcome import RunOutcome
-from polro.operations.watch import running
 from polro.stages.stage import Job
 from polro.store import keys
 from polro_flows.chain import job_for, with_tasks
+from polro_flows.fetch import fetch_first
 from polro_flows.monitor import monitor
-from polro_tasks.monitor import check_days
-from polro_tasks.stage import log
+from polro_tasks.monitor import check_days, running
 
 
 def _day_of_run(day: date | None) -> date:
@@ -30,7 +29,7 @@ def _run_name() -> str:
 
 @flow(name="daily", flow_run_name=_run_name, persist_result=False)
 def daily(day: date | None = None, overrides: dict[str, Any] | None = None) -> RunOutcome:
-    """Publish a day, catch up on the days before it, and upgrade older days whose rain or IR has improved.
+    """Publish a day, catch up on the days before it, and redo older days that have new files or a better pattern.
 
     Args:
         day: The last UTC day to process. By default the day before the run's scheduled time.
@@ -45,14 +44,11 @@ def daily(day: date | None = None, overrides: dict[str, Any] | None = None) -> R
             return monitor(overrides=overrides)
         return check_days(held, days, time.time())  # from now on, monitor judges the feed against the clock
 
-    with running(job) as outcome:
+    with running(job, scheduled=live) as outcome:
         previous = last_daily(job.store) if live else None
         recent = window(last_day, job.settings.lookback_days, previous)
-        older = days_to_revisit(job.settings, job.store, recent, save=True)
-        for revisited, why in older.items():
-            log(f"{revisited}: {why}")
-        process_days(job, outcome, with_tasks(check), sorted({*recent, *older}))
-        remember_gaps(job, outcome)
+        outcome.failed_steps += fetch_first(job, recent)
+        process_daily(job, outcome, with_tasks(check), recent)
         if live and last_day > (previous or date.min):
             job.store.write(keys.LAST_DAILY, f"{last_day}\n".encode())
     return outcome

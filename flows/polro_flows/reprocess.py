@@ -6,11 +6,10 @@ from typing import Any
 from prefect import flow
 
 from polro.dates import days_between
-from polro.operations.chain import publish_days
+from polro.operations.chain import reprocess_days
 from polro.operations.outcome import RunOutcome
-from polro.operations.plan import imposed_models, plan_from_store, unused_patterns
-from polro.operations.watch import running
 from polro_flows.chain import job_for, with_tasks
+from polro_tasks.monitor import running
 
 
 @flow(name="reprocess", flow_run_name="reprocess {start} to {end}", persist_result=False)
@@ -27,8 +26,5 @@ def reprocess(
     """
     days, job = days_between(start, end), job_for(overrides)
     with running(job, from_source=False) as outcome:
-        imposed, plan = imposed_models(job.store, job.settings, pattern), plan_from_store(job.store, days)
-        if pattern:
-            outcome.warnings += [f"no day of the range can use {name}" for name in unused_patterns(plan, imposed)]
-        publish_days(job, outcome, with_tasks(), plan, {}, imposed)
+        reprocess_days(job, outcome, with_tasks(), days, pattern)
     return outcome

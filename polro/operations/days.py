@@ -7,6 +7,8 @@ from polro.errors import PolroError
 from polro.operations.outcome import DayOutcome
 from polro.operations.plan import preparation_stages
 from polro.sources.discovery import DayInputs, discover
+from polro.stages.publish import Publishing
+from polro.stages.shelf import Shelf
 from polro.stages.stage import Day, DayStage, Job, Manifests, run_stage
 from polro.stages.table import PREPARATION, PUBLISH, is_colocated, read_manifests
 from polro.store.manifests import Manifest, Uses, why_due
@@ -43,6 +45,7 @@ def finish_day(
     imposed: Mapping[str, str],
     settles: Collection[str] = (),
     run: RunStage = run_stage,
+    shelf: Shelf | None = None,
 ) -> DayOutcome:
     """Calibrate and publish. Patterns are given as ids by family. `settles` are the keys of other runs' markers."""
     own = Marker(day, UNFINISHED, job.run_id).key
@@ -51,7 +54,8 @@ def finish_day(
         if done := read_manifests(job.store, day, [*PUBLISH.after, PUBLISH.name]):
             if not is_colocated(done):
                 raise PolroError("its ingest and co-location are unfinished; run the day from its source first")
-            work, last = Day(day, done, None, newest, imposed), done.get(PUBLISH.name)
+            work = Publishing(day, done, shelf or Shelf(job.store, job.settings), imposed, newest)
+            last = done.get(PUBLISH.name)
             if (due := why_due(last, uses := PUBLISH.uses(job, work))) or last is None:
                 job.store.write(own, b"")
                 last = run(job, PUBLISH, work, uses)

@@ -1,19 +1,22 @@
 """What a run did: as plain values, and in words for the terminal and the run's log."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
 from polro.errors import PolroError
+from polro.inputs.granules.fields import FIELDS
 from polro.plurals import counted
 from polro.records import Rejected
 from polro.store.manifests import Manifest
+from polro.store.pending import CALIBRATION, awaited
 
 State = Literal["published", "unchanged", "empty", "failed"]
 
 _MOST_LISTED = 20
+_LACKS = dict.fromkeys(FIELDS, "Final IMERG or IR is") | {CALIBRATION: "a mature pattern from all days is"}
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,15 @@ class DayOutcome:
     simulated: bool = False
     error: str = ""
     warnings: tuple[str, ...] = ()
+    awaits: tuple[str, ...] = ()  # the kinds of the markers that make it provisional
 
     @classmethod
     def of(cls, day: date, state: State, publish: Manifest) -> "DayOutcome":
         summary = publish.summary
         rejected = tuple(Rejected(*row) for row in summary["rejected"])
-        found = summary["published"], rejected, bool(summary["awaiting"]), summary["simulated"]
-        return cls(day, state, *found, warnings=tuple(summary.get("warnings", ())))
+        awaits = tuple(sorted({marker.kind for marker in awaited(day, publish)}))
+        found = summary["published"], rejected, bool(awaits), summary["simulated"]
+        return cls(day, state, *found, warnings=tuple(summary.get("warnings", ())), awaits=awaits)
 
 
 @dataclass
@@ -45,6 +50,7 @@ class RunOutcome:
     alerts: list[str] = field(default_factory=list)
     failed_steps: list[str] = field(default_factory=list)  # those that belong to no day, each with its error
     report: str | None = None  # the URL of the report's first page
+    redone: list[DayOutcome] = field(default_factory=list)  # provisional days outside the run's own
 
     @property
     def published(self) -> int:
@@ -92,8 +98,13 @@ def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
         yield "Up to date", f"{len(unchanged)} of {len(outcome.days)} days were left as they were"
     if empty := outcome.in_state("empty"):
         yield "Empty", f"no occultations on {_listed(empty)}"
-    if provisional := [day for day in outcome.days if day.provisional]:
-        yield "Provisional", f"Final IMERG or IR is still missing on {_listed(provisional)}"
+    lacks: dict[str, list[DayOutcome]] = defaultdict(list)
+    for day in outcome.days:
+        for what in dict.fromkeys(_LACKS.get(kind, f"the {kind} is") for kind in day.awaits):
+            lacks[what].append(day)
+    yield from (("Provisional", f"{what} still missing on {_listed(days)}") for what, days in lacks.items())
+    if outcome.redone:
+        yield "Redone", f"with a better pattern: {_listed(outcome.redone)}"
     yield from (("Pattern", line) for line in outcome.patterns)
     of_days = dict.fromkeys(line for day in outcome.days for line in day.warnings)
     yield from (("Warning", line) for line in (*outcome.warnings, *list(of_days)[:_MOST_LISTED]))

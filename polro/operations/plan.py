@@ -1,20 +1,22 @@
 """What a run has to do for each of its days, found without Prefect, so that only those that are due cost a task."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 
 from polro.operations.outcome import DayOutcome
 from polro.records import Rejected
-from polro.settings import Settings
 from polro.sources.discovery import DayInputs, discover
-from polro.stages.publish import newest_models
-from polro.stages.stage import Day, DayStage, Job, Manifests
+from polro.stages.publish import Publishing
+from polro.stages.shelf import Shelf
+from polro.stages.stage import READS_AT_ONCE, Day, DayStage, Job, Manifests
 from polro.stages.table import PREPARATION, PUBLISH, is_colocated, is_ingested, read_days
 from polro.store.location import Location
-from polro.store.manifests import why_due
+from polro.store.manifests import digest_of, read_manifest, why_due
 from polro.store.models import named_patterns
-from polro.store.pending import Marker, abandoned, awaited, read_markers, waiting
+from polro.store.pending import CALIBRATION, INCOMPLETE, UNFINISHED, Marker, abandoned, awaited, read_markers, waiting
+from polro.workers import in_threads
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def plan_from_store(store: Location, days: list[date]) -> Plan:
     return Plan({day: DayPlan(day, manifests[day], waiting(markers[day]), set(), None, {}) for day in days}, [])
 
 
-def finishing_due(job: Job, plan: DayPlan, newest: Mapping[str, str], imposed: Mapping[str, str]) -> str | None:
+def finishing_due(job: Job, plan: DayPlan, shelf: Shelf, named: Mapping[str, str]) -> str | None:
     """Why the day has to be calibrated and published, or its markers put right; None if it need not."""
     if plan.preparation:
         return f"follows {next(iter(plan.preparation))}"
@@ -86,20 +88,55 @@ def finishing_due(job: Job, plan: DayPlan, newest: Mapping[str, str], imposed: M
         if not is_colocated(plan.manifests):
             return "its ingest and co-location are unfinished"
         last = plan.manifests.get("publish")
-        if why := why_due(last, PUBLISH.uses(job, Day(plan.day, plan.manifests, None, newest, imposed))):
+        if why := why_due(last, PUBLISH.uses(job, Publishing(plan.day, plan.manifests, shelf, named))):
             return why
         if last and plan.waiting != awaited(plan.day, last):
             return "the record of what it waits for is out of date"
     return "an earlier run left it unfinished" if plan.abandoned else None
 
 
-def imposed_models(store: Location, settings: Settings, pattern: str | None) -> dict[str, str]:
-    """What a reprocessing publishes with. Families that are not named keep what they have."""
-    return named_patterns(store, pattern) if pattern and pattern.strip() else newest_models(store, settings)
+def named_models(store: Location, names: str | None) -> dict[str, str]:
+    """What a reprocessing is told to publish with. Families that are not named keep what they have."""
+    return named_patterns(store, names) if names and names.strip() else {}
 
 
-def unused_patterns(plan: Plan, imposed: Mapping[str, str]) -> list[str]:
-    """Those of a family that none of the days has."""
-    ingested = (day.manifests["ingest"] for day in plan.days.values() if is_ingested(day.manifests))
-    families = {family for manifest in ingested for family in manifest.summary["families"]}
-    return [name for family, name in imposed.items() if family not in families]
+def misfits(plan: Plan, shelf: Shelf, named: Mapping[str, str]) -> Iterator[str]:
+    """Warnings of named patterns that no day, or not every day, can take."""
+    ingested = {day: one.manifests["ingest"] for day, one in plan.days.items() if is_ingested(one.manifests)}
+    for family, name in named.items():
+        days = [day for day, manifest in ingested.items() if family in manifest.summary["families"]]
+        if not days and name in shelf.patterns:
+            yield f"no day of the range can use {name}"
+        elif earlier := [day for day in days if shelf.is_of_later_antenna(name, day)]:
+            yield f"{name} is of a later antenna, so the days up to {max(earlier)} keep their pattern"
+
+
+def outdone_days(job: Job, shelf: Shelf, apart_from: Collection[date], *, any_settings: bool) -> list[date]:
+    """Provisional days for which there is now a better pattern.
+
+    Without `any_settings` only those that were published with the job's, since a backfill's may be meant for its range.
+    """
+    store, settings = job.store, digest_of(job.settings.of_stage(PUBLISH.name))
+
+    def is_outdone(day: date) -> bool:
+        last = read_manifest(store, PUBLISH.name, day)
+        if last is None or not (any_settings or digest_of(last.uses["settings"]) == settings):
+            return False
+        return last.complete and shelf.outdoes(day, last.uses)
+
+    days = [
+        day
+        for day, group in sorted(read_markers(store).items())
+        if day not in apart_from
+        and not any(marker.kind == UNFINISHED for marker in group)
+        and any(m.kind == CALIBRATION and (m.detail == INCOMPLETE or shelf.newest_patterns(day)) for m in group)
+    ]
+    return list(compress(days, in_threads(is_outdone, days, READS_AT_ONCE)))
+
+
+def days_are_missing(store: Location, apart_from: Collection[date]) -> bool:
+    """Whether an earlier run left a day without the sums that the pattern learns from."""
+    days = [day for day in abandoned(store, read_markers(store)) if day not in apart_from]
+    return not all(
+        is_colocated(done) and "sums" in done and done["sums"].complete for done in read_days(store, days).values()
+    )

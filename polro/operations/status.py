@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from polro.inputs.granules.fields import field_named
+from polro.inputs.granules.fields import FIELDS
 from polro.inputs.occultations.names import Stamp, parse_name
 from polro.records import Rejected
 from polro.settings import Settings
@@ -18,10 +18,17 @@ from polro.store import keys
 from polro.store.claims import Holder
 from polro.store.entry import Entry
 from polro.store.location import Location
-from polro.store.pending import UNFINISHED, Marker, run_claim
+from polro.store.manifests import Manifest
+from polro.store.pending import INCOMPLETE, NO_PATTERN, UNFINISHED, YOUNG, Marker, run_claim
 
 State = Literal["final", "provisional", "rejected", "running", "failed", "unfinished", "missing"]
 Sources = dict[date, list[Entry]] | None  # each day's occultation files; None if no source is set
+
+_CALIBRATIONS = {
+    NO_PATTERN: "without an antenna pattern",
+    YOUNG: "with an immature pattern",
+    INCOMPLETE: "calibrated while other days or steps had failed",
+}
 
 
 @dataclass(frozen=True)
@@ -43,11 +50,15 @@ def source_files(settings: Settings, store: Location, days: Sequence[date]) -> S
     return {day: inputs.occultations for day, inputs in finder.found.days.items()}
 
 
-def _awaiting(counts: dict[str, int]) -> Iterator[str]:
-    for what, count in sorted(counts.items()):
-        field, _, run = what.partition(":")
-        product = field_named(field).title
-        yield f"{count} without {product}" if run == "none" else f"{count} with {product} {run}"
+def _awaiting(publish: Manifest) -> Iterator[str]:
+    titles = {stage.name: stage.title for stage in DAY_STAGES} | {name: field.title for name, field in FIELDS.items()}
+    for what, count in sorted(publish.summary["awaiting"].items()):
+        kind, _, run = what.partition(":")
+        title = titles.get(kind, kind)
+        yield f"{count} without {title}" if run == "none" else f"{count} with {title} {run}"
+    yield from (_CALIBRATIONS[why] for why in sorted(set(publish.uses.get("provisional", {}).values())))
+    if publish.uses.get("pinned"):
+        yield "which a reprocess named"
 
 
 def _rerun(day: date) -> str:
@@ -89,7 +100,8 @@ def _state(
     if not summary["published"]:
         reasons = Counter(Rejected(*row).reason for row in summary["rejected"])
         return "rejected", "no usable occultation: " + (", ".join(f"{n} {why}" for why, n in reasons.items()) or "none")
-    return ("provisional", ", ".join(_awaiting(summary["awaiting"]))) if summary["awaiting"] else ("final", "")
+    waits = ", ".join(_awaiting(manifests["publish"]))
+    return "provisional" if waits else "final", waits
 
 
 def day_status(

@@ -1,6 +1,7 @@
 """Publish: a day's occultations and a pattern become the values and files of the products."""
 
 from collections import Counter
+from collections.abc import Mapping
 from datetime import date
 
 from polro.plurals import counted
@@ -8,13 +9,16 @@ from polro.products.profiles import Row
 from polro.products.rows import Publication, awaits, day_files, in_order, preview_rows, publish_batch, sums_of
 from polro.records import PROVIDERS, Rejected, Surroundings
 from polro.settings import Settings
-from polro.stages.stage import Day, DayStage, Job, in_batches, read_surroundings
+from polro.stages.shelf import Shelf
+from polro.stages.stage import Day, DayStage, Job, Manifests, in_batches, read_surroundings
 from polro.store import keys
 from polro.store.location import Location
-from polro.store.manifests import Manifest, StageWriter, Uses, digest_of
-from polro.store.models import model_key, newest_patterns, newest_rain_models, rain_family
+from polro.store.manifests import Manifest, StageWriter, Uses, digest_of, why_due
+from polro.store.models import model_key
 from polro.store.records import decode_records
 from polro.validation.sums import ValidationSums
+
+_BOOKKEEPING = ("pinned", "rain_models_beside")  # of what a day uses, the parts that no value depends on
 
 
 def _used_files(occultations: list[Surroundings]) -> list[tuple[str, str]]:
@@ -30,38 +34,59 @@ def _used_files(occultations: list[Surroundings]) -> list[tuple[str, str]]:
     return sorted(pair for pair in used if pair[1])
 
 
-def newest_models(store: Location, settings: Settings) -> dict[str, str]:
+class Publishing(Day):
+    """A day with the shelf that its run has read, so that planning many days reads it once."""
+
+    def __init__(
+        self,
+        day: date,
+        done: Manifests,
+        shelf: Shelf,
+        named: Mapping[str, str] | None = None,
+        newest: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(day, done, None, shelf.newest(day) if newest is None else newest, named)
+        self.shelf = shelf
+
+
+def newest_models(store: Location, settings: Settings, day: date = date.max) -> dict[str, str]:
     """What a day would be published with now: the ids of patterns and rain models, by family."""
-    return newest_patterns(store, settings.pattern_method) | newest_rain_models(store)
+    return Shelf(store, settings).newest(day)
 
 
 def _needs(job: Job, day: Day) -> Uses:
-    """A day keeps its patterns and rain model until its inputs change or others are imposed."""
-    summary, last, table = day.done["ingest"].summary, day.done.get("publish"), job.references.transmitters
-    uses = {"transmitters": digest_of([table.lookup(name, day.date) for name in summary["transmitters"]])}
+    """A day keeps its patterns and rain model until its inputs change, it is reprocessed, or they are outdone."""
+    summary, table = day.done["ingest"].summary, job.references.transmitters
+    shelf = day.shelf if isinstance(day, Publishing) else Shelf(job.store, job.settings)
+    last = day.done["publish"].uses if "publish" in day.done else {}
+    shelf.look_up(job.store, last.get("patterns", {}).values())  # another run may have made them since
     keeps = (
-        last is not None
-        and last.uses["upstream"] == {name: day.done[name].digest for name in last.uses["upstream"] if name in day.done}
-        and last.uses["settings"]["pattern_method"] == job.settings.pattern_method
+        bool(last)
+        and last["upstream"] == {name: day.done[name].digest for name in last["upstream"] if name in day.done}
+        and last["settings"]["pattern_method"] == job.settings.pattern_method
     )
-    kept = last.uses["patterns"] | last.uses.get("rain_models", {}) if last and keeps else {}
-    chosen = {**day.newest, **kept, **day.imposed}
-    rain = sorted({rain_family(family.endswith("-simulated")) for family in summary["families"]})
-    return uses | {
-        part: {family: chosen[family] for family in families if family in chosen}
-        for part, families in (("patterns", summary["families"]), ("rain_models", rain))
-    }
+    uses = {"transmitters": digest_of([table.lookup(name, day.date) for name in summary["transmitters"]])}
+    return uses | shelf.choose(day.date, summary["families"], last, keeps, day.newest, day.imposed)
 
 
-def _publication(job: Job, day: date, uses: Uses) -> Publication:
-    names = uses["patterns"] | uses["rain_models"]
+def publication_of(job: Job, day: date, uses: Uses) -> Publication:
+    names = uses["patterns"] | uses.get("rain_models", {})
     models = {family: (name, job.store.read(model_key(name))) for family, name in names.items()}
-    return Publication(day, job.settings, models, job.references.transmitters, digest_of(uses))
+    fingerprint = digest_of({part: value for part, value in uses.items() if part not in _BOOKKEEPING})
+    return Publication(
+        day, job.settings, models, job.references.transmitters, fingerprint, bool(uses.get("provisional"))
+    )
+
+
+def has_these_phases(last: Manifest | None, uses: Uses) -> bool:
+    """Whether publishing again would leave the day's validation sums as they are."""
+    aside = {"rain_models", "provisional", *_BOOKKEEPING}
+    return not why_due(last, {part: value for part, value in uses.items() if part not in aside})
 
 
 def preview_sums(job: Job, day: date, uses: Uses) -> ValidationSums | None:
     """The day's validation sums as far as the rain model learns from them, at a fraction of the cost of publishing."""
-    store, publication = job.store, _publication(job, day, uses)
+    store, publication = job.store, publication_of(job, day, uses)
 
     def of_batch(numbered: tuple[int, list[Surroundings]]) -> list[Row]:
         return job.workers.call(preview_rows, store.read(keys.series(day, numbered[0])), numbered[1], publication)
@@ -87,7 +112,7 @@ def _owns(day: date) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
     store, day = job.store, work.date
-    occultations, publication = read_surroundings(store, day), _publication(job, day, writer.uses)
+    occultations, publication = read_surroundings(store, day), publication_of(job, day, writer.uses)
     summaries = [work.done[name].summary for name in writer.uses["upstream"]]
     rejected = [Rejected(*row) for summary in summaries for row in summary.get("rejected", ())]
     added = in_batches(_added_values(store, work, writer.uses, len(occultations)))

@@ -2,10 +2,13 @@
 
 pending/20190601/rain.Late          it has this IMERG run, or `none`, and a better one may come
 pending/20190601/infrared.none
+pending/20190601/pattern.young      it is to be calibrated again with a better pattern
 pending/20190601/occultations.none  a daily run found no files
 pending/20190601/unfinished.RUN     this run has begun the day; if it failed, the marker holds the error
+pending/ranges/RUN.json             the days that a run has set out to do, whether it has begun them or not
 """
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -22,8 +25,10 @@ from polro.store.manifests import Manifest
 
 UNFINISHED = "unfinished"
 OCCULTATIONS = "occultations"
+CALIBRATION = "pattern"
+NO_PATTERN, YOUNG, INCOMPLETE = "none", "young", "incomplete"  # why a calibration is provisional
 
-_KEY = re.compile(rf"{keys.PENDING}/(\d{{8}})/([a-z]+)\.(\w+)")
+_KEY = re.compile(rf"{keys.PENDING}/(\d{{8}})/([a-z_]+)\.(\w+)")
 
 
 class Marker(NamedTuple):
@@ -63,6 +68,28 @@ def abandoned(store: Location, markers: dict[date, set[Marker]]) -> dict[date, s
     return found
 
 
+def range_key(run_id: str) -> str:
+    return f"{keys.RANGES}/{run_id}.json"
+
+
+def record_range(store: Location, run_id: str, days: Iterable[date]) -> None:
+    """In one write, so that a run cannot die with half of its range on record."""
+    store.write(range_key(run_id), json.dumps([str(day) for day in days]).encode())
+
+
+def abandoned_ranges(store: Location) -> dict[str, set[date]]:
+    """By key, the days of the runs that died."""
+    found: dict[str, set[date]] = {}
+    entries = store.find(keys.RANGES)
+    live = {holder.name for holder in holders(store) if holder.alive} if entries else set()
+    for entry in entries:
+        if run_claim(entry.name.removesuffix(".json")) not in live and (data := store.read_if_present(entry.key)):
+            found[entry.key] = set()
+            with suppress(ValueError, TypeError):
+                found[entry.key] = set(map(date.fromisoformat, json.loads(data)))
+    return found
+
+
 def is_at_work(store: Location, day: date) -> bool:
     """Whether a live run has the day, or has prepared it and will publish it."""
     begun = (marker for marker in read_markers(store, day)[day] if marker.kind == UNFINISHED)
@@ -72,11 +99,14 @@ def is_at_work(store: Location, day: date) -> bool:
 
 def awaited(day: date, publish: Manifest) -> set[Marker]:
     """The markers that a published day should have."""
-    return {Marker(day, *what.split(":")) for what in publish.summary["awaiting"]}
+    markers = {Marker(day, *what.split(":")) for what in publish.summary["awaiting"]}
+    if not publish.uses.get("pinned"):
+        markers |= {Marker(day, CALIBRATION, why) for why in publish.uses.get("provisional", {}).values()}
+    return markers
 
 
 def waiting(markers: Iterable[Marker]) -> set[Marker]:
-    """Those that wait for files."""
+    """Those that wait for files or for a pattern."""
     return {marker for marker in markers if marker.kind != UNFINISHED}
 
 

@@ -12,6 +12,7 @@ from polro.errors import StorageError
 from polro.operations import days, integrity
 from polro.operations.outcome import DayOutcome
 from polro.sources.discovery import DayInputs
+from polro.stages.shelf import Shelf
 from polro.stages.stage import Day, DayStage, Job, StoreStage, run_stage
 from polro.stages.table import DAY_STAGES, STORE_STAGES
 from polro.store.claims import ClaimLost
@@ -47,9 +48,14 @@ def prepare_day(job: Job, inputs: DayInputs) -> None:
 
 @stage_task("finish day", "finish {day}", **_SECOND_TRY)
 def finish_day(
-    job: Job, day: date, newest: Mapping[str, str], imposed: Mapping[str, str], settles: Collection[str] = ()
+    job: Job,
+    day: date,
+    newest: Mapping[str, str],
+    imposed: Mapping[str, str],
+    settles: Collection[str] = (),
+    shelf: Shelf | None = None,
 ) -> DayOutcome:
-    return days.finish_day(job, day, newest, imposed, settles, _day_stage)
+    return days.finish_day(job, day, newest, imposed, settles, _day_stage, shelf)
 
 
 reopen_damaged = stage_task("find damage")(integrity.reopen_damaged)
