@@ -40,7 +40,7 @@ def check(
         bool | None,
         typer.Option(
             "--live/--no-live",
-            help="Judge the feed against the clock. By default, if the store has had a scheduled daily run.",
+            help="Judge feed and schedule by the clock. By default, if the store has had a scheduled daily run.",
             show_default=False,
         ),
     ] = None,
@@ -60,8 +60,9 @@ def check(
 
     from dataclasses import replace
 
-    from polro.monitoring.results import State, read_results, read_status
-    from polro.monitoring.review import review
+    from polro.monitoring.results import State, read_results
+    from polro.monitoring.review import BY_THE_CLOCK, review
+    from polro.monitoring.runs import days_check, failed_days, is_live
     from polro.settings import load_settings
     from polro.sources.places import store_of
 
@@ -74,23 +75,25 @@ def check(
             first, last = (days[0], days[-1]) if days else (None, None)
             session.run("monitor", "monitor", start=first, end=last, overrides=overrides)
     if live is None and not days:
-        live = (stored := read_status(location)) is not None and stored.as_of_unix_s is not None
+        live = is_live(location)
     found = review(location, settings, days, time.time() if live else None, save=False)
 
     if days:
         by_day = {result.day: result for result in read_results(location, days)} | found.judged
         results = [by_day[day] for day in days if day in found.states]
-        if not results:
+        unfinished = days_check(failed_days(location, days[0], days[-1]))
+        if not results and not unfinished:
             raise PolroError(f"{location.url} has no published day from {days[0]} to {days[-1]}")
         for result in results:
             _print_result(f"{result.day}{', kept out of the pattern' if result.excluded else ''}", result, everything)
         if len(results) < len(days):
             say(f"{len(days) - len(results)} of the {len(days)} days have no products")
-        raise typer.Exit(int(any(result.state == State.FAILURE for result in results)))
+        _print_checks(unfinished)
+        raise typer.Exit(int(bool(unfinished) or any(result.state == State.FAILURE for result in results)))
 
-    if found.status is None:
+    if found.status is None or not found.status.checks:
         raise PolroError(f"{location.url} has no published day to check")
-    status = replace(found.status, checks=tuple(c for c in found.status.checks if live or c.name != "feed"))
+    status = replace(found.status, checks=tuple(c for c in found.status.checks if live or c.name not in BY_THE_CLOCK))
     _print_result(f"Quality up to {status.day or 'now'}", status, everything)
     states = [c.state for c in status.checks]
     say("Checks: " + ", ".join(f"{states.count(state)} {state}" for state in reversed(State) if state in states))

@@ -7,7 +7,8 @@ from typing import Any
 from prefect import flow
 
 from polro.dates import days_between
-from polro.monitoring.results import Status, read_status
+from polro.monitoring.results import Status
+from polro.monitoring.runs import is_live
 from polro.sources.places import store_of
 from polro.stages.table import REPORT
 from polro_flows.chain import job_for
@@ -21,7 +22,7 @@ def monitor(
 ) -> Status | None:
     """Bring the quality checks up to date, show them as artifacts, and announce a change of state.
 
-    Without days, a store in live operation has its feed judged against the clock.
+    Without days, a store in live operation has its feed and schedule judged against the clock.
 
     Args:
         start: The first UTC day to show. By default only the current state is shown.
@@ -35,9 +36,6 @@ def monitor(
     with job.claiming("pattern") as held:
         screen_days(held, days)
     with job.claiming("monitoring") as held:
-        live = (
-            not days and (last_status := read_status(held.store)) is not None and last_status.as_of_unix_s is not None
-        )
-        status = check_days(held, days, time.time() if live else None)
+        status = check_days(held, days, time.time() if not days and is_live(held.store) else None)
         store_stage(held, REPORT)
         return status

@@ -36,7 +36,10 @@ class FluxValue:
 
 
 def solar_flux_on(day: date, celestrak: SolarFlux | None) -> FluxValue:
-    """The best flux for a day. An observation, from either table, goes before a forecast."""
+    """The best flux for a day. An observation, from either table, goes before a forecast.
+
+    A day that neither table covers takes the nearest value of the two.
+    """
     if celestrak is not None and day in celestrak.observed_sfu:
         settled = max(celestrak.observed_sfu) - day >= _HALF_WINDOW
         source = "CelesTrak centred 81-day mean" + ("" if settled else ", partly predicted")
@@ -47,6 +50,11 @@ def solar_flux_on(day: date, celestrak: SolarFlux | None) -> FluxValue:
     if celestrak is not None and day in celestrak.predicted_sfu:
         return FluxValue(celestrak.predicted_sfu[day], "CelesTrak centred 81-day mean, predicted", extrapolated=True)
     nearest = min(monthly, key=lambda other: abs(other - month))
+    if celestrak is not None:
+        daily = {**celestrak.predicted_sfu, **celestrak.observed_sfu}
+        own = min(daily, key=lambda other: abs(other - day))
+        if abs(own.replace(day=1) - month) <= abs(nearest - month):
+            return FluxValue(daily[own], f"CelesTrak centred 81-day mean of {own}", extrapolated=True)
     return FluxValue(monthly[nearest], f"built-in monthly mean of {nearest:%Y-%m}", extrapolated=True)
 
 

@@ -6,21 +6,15 @@ import numpy as np
 
 from polro.monitoring import residual_checks, supply_checks
 from polro.monitoring.estimates import centre, log_deviation
-from polro.monitoring.instrument_checks import instrument_checks, layer_name
+from polro.monitoring.instrument_checks import layer_name
 from polro.monitoring.rain_checks import detected, rain_checks
 from polro.monitoring.results import Check, Metric
 from polro.monitoring.sampling import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
 from polro.monitoring.wording import WORDING
 from polro.settings.monitoring import CheckLimits
 
-INSTRUMENT = "instrument"
 # Each group has its own baseline, which a day joins only if none of the group's checks objects to it.
-GROUPS = {
-    "supply": ("count", "rejections"),
-    INSTRUMENT: ("bias_change", "scatter_change", "bump_change", "snr_h", "snr_v"),
-    "rain": ("false_alarms", "detection", "rain_agreement"),
-}
-_RAIN_DAYS = 2
+GROUPS = {"supply": ("count", "rejections"), "rain": ("false_alarms", "detection", "rain_agreement")}
 
 # Padullés et al. 2020: section 6 and table 1
 _PUBLISHED_SCATTER_MM = (1.2, 1.0, 0.5)
@@ -29,20 +23,34 @@ _FEWEST_FOR_A_TREND = 5
 
 
 def day_checks(
-    recent: Sequence[DaySample], baselines: Mapping[str, Sequence[DaySample]], settling: bool, limits: CheckLimits
+    recent: Sequence[DaySample],
+    baselines: Mapping[str, Sequence[DaySample]],
+    instrument: Sequence[Check],
+    settling: bool,
+    limits: CheckLimits,
 ) -> list[Check]:
-    """`recent` holds the days that are pooled, and ends with the one to judge. `baselines` are by group."""
+    """`recent` holds the days that may be pooled, and ends with the one to judge. `baselines` are by group.
+
+    `instrument` is what screening has found. A day with only the provider's calibration says nothing of the instrument
+    or the pattern, and gets none of their checks.
+    """
     day = recent[-1]
     arriving = [supply_checks.count(day, baselines["supply"], limits), *supply_checks.granule_coverage(day, limits)]
-    return [
+    supply = [
         *(map(supply_checks.while_settling, arriving) if settling else arriving),
         supply_checks.rejections(day, baselines["supply"], limits),
-        residual_checks.bias(day, limits),
+    ]
+    rain = rain_checks(recent, baselines["rain"], limits)
+    if day.published and day.by_provider == day.published:
+        return [*supply, *rain]
+    return [
+        *supply,
+        residual_checks.bias(recent, limits),
         *(residual_checks.scatter(day, level, limits) for level in range(len(SCATTER_HEIGHTS_KM))),
-        residual_checks.bump(day, limits),
-        *instrument_checks(day, baselines[INSTRUMENT], limits),
+        residual_checks.bump(recent, limits),
+        *instrument,
         residual_checks.transmitter(recent, limits),
-        *rain_checks(recent[-_RAIN_DAYS:], baselines["rain"], limits),
+        *rain,
         supply_checks.pattern_age(day, limits),
         supply_checks.pattern_coverage(day, limits),
         residual_checks.drift(day, limits),

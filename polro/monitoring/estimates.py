@@ -41,18 +41,25 @@ def centre(values: FloatArray, fewest: int) -> Statistic | None:
     return Statistic(float(kept.mean()), float(error), len(ordered), len(kept) - 1)
 
 
-def against_baseline(today: FloatArray, days: Sequence[FloatArray], fewest: int) -> tuple[Statistic, float] | None:
-    """Today's centre with the error of its difference from the baseline's centre, and the latter.
+def spread_between(days: Sequence[FloatArray], fewest: int) -> float:
+    """Of the days' centres; 0 for too few days."""
+    daily = np.array([day.value for values in days if (day := centre(values, fewest))])
+    return robust_deviation(daily) if len(daily) >= _FEWEST_DAYS_FOR_SPREAD else 0.0
 
-    Where days differ by more than their occultations explain, the spread between them is taken as today's error.
+
+def change(days: Sequence[FloatArray], baseline: Sequence[FloatArray], spread: float, fewest: int) -> Statistic | None:
+    """The centre of the days' pooled values less that of the baseline's.
+
+    A few values may agree by chance, so their error is at least what the baseline's scatter gives for as many, and at
+    least what the `spread` between days gives.
     """
-    own, usual = centre(today, fewest), centre(np.concatenate(days), fewest) if days else None
+    own, usual = (centre(np.concatenate([np.empty(0), *part]), fewest) for part in (days, baseline))
     if own is None or usual is None:
         return None
-    daily = np.array([day.value for values in days if (day := centre(values, fewest))])
-    spread = robust_deviation(daily) if len(daily) >= _FEWEST_DAYS_FOR_SPREAD else 0.0
-    error = float(np.hypot(max(own.error, spread), usual.error))
-    return own._replace(error=error, freedom=min(own.freedom, usual.freedom)), usual.value
+    error = max(own.error, usual.error * np.sqrt(usual.events / own.events), spread / np.sqrt(len(days)))
+    return Statistic(
+        own.value - usual.value, float(np.hypot(error, usual.error)), own.events, own.freedom + usual.freedom
+    )
 
 
 def _without_wild(values: FloatArray) -> FloatArray:

@@ -1,10 +1,9 @@
 """From a value, its error and the earlier days that it is compared with, to a state."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
 
 from polro.monitoring.estimates import Statistic, angle_of, percent_of
 from polro.monitoring.results import Check, State, worst_state
@@ -43,10 +42,10 @@ class Baseline:
 
 
 def group_state(checks: Iterable[Check], names: Iterable[str]) -> State:
-    """Ok only if every check could be made: a sound SNR does not clear a day whose bias is unknown."""
+    """Ok only if every check could be made."""
     chosen = [check for check in checks if check.name in names]
     worst = worst_state(chosen)
-    unknown = any(check.state == State.TOO_FEW for check in chosen if not check.name.startswith("snr"))
+    unknown = any(check.state == State.TOO_FEW for check in chosen)
     return State.TOO_FEW if worst == State.OK and unknown else worst
 
 
@@ -73,6 +72,8 @@ def judge(name: str, value: float, bounds: Pair, side: int, detail: str) -> Chec
 
 def margins(estimate: Statistic, tolerances: Pair, limits: CheckLimits) -> Pair:
     """Each the larger of the tolerance and so many errors. Student's t keeps the odds the same for few occultations."""
+    from scipy.special import ndtr, stdtrit  # slow to import, and a run with nothing new judges nothing
+
     sigmas = np.array(limits.check_sigmas)
     factors = -stdtrit(estimate.freedom, ndtr(-sigmas)) if np.isfinite(estimate.freedom) else sigmas
     warning, failure = np.maximum(factors * estimate.error, tolerances)
@@ -103,6 +104,12 @@ def share_bounds(usual_percent: float, counts: Iterable[int], points: Pair, side
     by_chance = [side * percent_of(angle_of(usual_percent) + side * sigmas * error) for sigmas in limits.check_sigmas]
     warning, failure = side * np.maximum(by_chance, side * usual_percent + np.array(points))
     return float(np.clip(warning, 0, 100)), float(np.clip(failure, 0, 100))
+
+
+def windows(counts: Sequence[int], enough: int, shortest: int = 1) -> range:
+    """How many of the newest days to judge together: each length, until they hold `enough` of the `counts`."""
+    longest = int(np.searchsorted(np.cumsum(counts[::-1]), enough)) + 1
+    return range(1, min(max(longest, shortest), len(counts)) + 1)
 
 
 def most_pressing(checks: Iterable[Check]) -> Check:

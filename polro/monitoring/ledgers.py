@@ -7,6 +7,7 @@ from typing import Any
 
 from polro.errors import PolroError
 from polro.monitoring.results import State, Status
+from polro.monitoring.runs import RUN_CHECKS
 from polro.store.location import Location
 
 ACCEPTED = "monitoring/accepted.json"
@@ -17,6 +18,8 @@ Ledger = dict[date, dict[str, Any]]
 
 NOTICES = "monitoring/notices.json"
 _KEPT_UNSENT = 20
+_LONGEST_MESSAGE = 1500  # characters with the subject; Twilio takes 1,600 and Discord 2,000
+_SUBJECT, _SIMULATED = "polro quality: ", " (SIMULATED data)"
 
 
 def write_if_changed(store: Location, key: str, data: bytes) -> bool:
@@ -69,13 +72,8 @@ def write_accepted(store: Location, accepted: Accepted) -> None:
 
 
 def excluded_days(store: Location) -> set[date]:
-    """The verdict of the full checks lapses once screening has met other sums for the day, or an accepted change."""
-    screened, checked = read_ledger(store, SCREENED), read_ledger(store, CHECKED)
-    return {day for day, line in screened.items() if line.get("excluded")} | {
-        day
-        for day, line in checked.items()
-        if line.get("excluded") and line.get("basis") == screened.get(day, {}).get("basis")
-    }
+    """Those with an instrument fault, as of the last screening."""
+    return {day for day, line in read_ledger(store, SCREENED).items() if line.get("excluded")}
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,9 @@ def read_notices(store: Location) -> Notices:
     """If the file is damaged, a standing problem is announced again."""
     try:
         content = json.loads(store.read_if_present(NOTICES) or b"")
-        return Notices(content["state"], list(content["failing"]), [[one, two] for one, two in content["unsent"]])
+        return Notices(
+            State(content["state"]), list(content["failing"]), [[one, two] for one, two in content["unsent"]]
+        )
     except (ValueError, KeyError, TypeError):
         return Notices()
 
@@ -100,21 +100,33 @@ def write_notices(store: Location, notices: Notices) -> None:
 
 def _message(status: Status, before: str, store_url: str) -> list[str]:
     """It has no details, since those may hold file names and chat services read markup."""
-    subject = f"polro quality: {status.state}" + (" (SIMULATED data)" if status.simulated else "")
+    subject = f"{_SUBJECT}{status.state}" + (_SIMULATED if status.simulated else "")
     lines = [f"{store_url}, up to {status.day or 'no day'}: {status.state}. Before: {before}."]
     lines += [f"{check.state}: {check.title}: {check.reading}. {check.advice}" for check in status.problems]
     return [subject, "\n".join(lines)]
 
 
 def after(told: Notices, status: Status, store_url: str, *, to_send: bool) -> Notices:
-    """`told` itself unless there is news: another state, or one more check that fails. Too few events are no news."""
+    """`told` itself unless there is news: another state, or one more check that fails.
+
+    Too few events are no news, unless all that failed was runs, and those have been made good.
+    """
     failing = {check.name for check in status.problems if check.state == State.FAILURE}
-    if status.state == State.TOO_FEW or (status.state == told.state and failing <= set(told.failing)):
+    unknown = status.state == State.TOO_FEW and not (told.failing and set(told.failing) <= set(RUN_CHECKS))
+    if unknown or (status.state == told.state and failing <= set(told.failing)):
         return told
     unsent = [*told.unsent, _message(status, told.state, store_url)][-_KEPT_UNSENT:] if to_send else told.unsent
     return Notices(status.state, sorted(failing.union(told.failing)) if failing else [], unsent)
 
 
 def as_one(unsent: list[list[str]]) -> tuple[str, str]:
-    """The newest subject, and every body with the newest first."""
-    return unsent[-1][0], "\n\nEarlier, and not delivered then:\n".join(body for _, body in reversed(unsent))
+    """The newest message, and a line on those before it. Whole lines are dropped until every service takes it."""
+    subject, body = unsent[-1]
+    states = ", ".join(earlier.removeprefix(_SUBJECT).removesuffix(_SIMULATED) for earlier, _ in unsent[:-1])
+    missed = f"\nEarlier, and not delivered then: {states}." if states else ""
+    lines, room = body.split("\n"), _LONGEST_MESSAGE - len(subject) - len(missed)
+    for kept in range(len(lines), 0, -1):
+        more = f"\nAnd {len(lines) - kept} more: see `polro check`." if lines[kept:] else ""
+        if len(body := "\n".join(lines[:kept]) + more) <= room:
+            break
+    return subject, body[-room:] + missed

@@ -7,13 +7,14 @@ import numpy as np
 from polro.arrays import FloatArray
 from polro.monitoring.estimates import Statistic, centre, log_deviation, robust_deviation, shared_variance, slope
 from polro.monitoring.instrument_checks import layer_name, scatter_tolerances
-from polro.monitoring.judging import Pair, judge_estimate, most_pressing, too_few
+from polro.monitoring.judging import Pair, judge_estimate, most_pressing, too_few, windows
 from polro.monitoring.results import Check
 from polro.monitoring.sampling import LAYERS_KM, SCATTER_HEIGHTS_KM, DaySample
 from polro.plurals import counted
 from polro.settings.monitoring import CheckLimits
 
 _ZERO = (0.0, 0.0)
+_ENOUGH_EVENTS = 48
 _FEWEST_OF_A_TRANSMITTER = 4
 _FEWEST_TRANSMITTERS = 3  # with two, nothing says which is the odd one
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)  # over that of the mean
@@ -25,21 +26,26 @@ def _unjudged(name: str, values: FloatArray) -> Check:
     return too_few(name, f"{np.isfinite(values).sum()} rain-free events with a pattern")
 
 
-def _near_zero(name: str, where: str, values: FloatArray, tolerances: Pair, limits: CheckLimits) -> Check:
-    if (estimate := centre(values, limits.check_min_events)) is None:
-        return _unjudged(name, values)
-    return judge_estimate(name, estimate, _ZERO, tolerances, limits, f"{where}, on {estimate.events} events")
+def _near_zero(name: str, where: str, days: Sequence[FloatArray], tolerances: Pair, limits: CheckLimits) -> Check:
+    """The last day alone and, if it is small, together with those before."""
+    checks, counts = [], [int(np.isfinite(values).sum()) for values in days]
+    for length in windows(counts, _ENOUGH_EVENTS) if counts[-1] else ():
+        if estimate := centre(np.concatenate(days[-length:]), limits.check_min_events):
+            detail = f"{where}, on {estimate.events} events" + (f" of {length} days" if length > 1 else "")
+            checks.append(judge_estimate(name, estimate, _ZERO, tolerances, limits, detail))
+    return max(checks, key=lambda check: check.state.rank, default=_unjudged(name, days[-1]))
 
 
-def bias(day: DaySample, limits: CheckLimits) -> Check:
-    layers = range(len(LAYERS_KM))
+def bias(days: Sequence[DaySample], limits: CheckLimits) -> Check:
     return most_pressing(
-        _near_zero("bias", layer_name(i), day.mean_mm[:, i], limits.check_bias_mm, limits) for i in layers
+        _near_zero("bias", layer_name(i), [day.mean_mm[:, i] for day in days], limits.check_bias_mm, limits)
+        for i in range(len(LAYERS_KM))
     )
 
 
-def bump(day: DaySample, limits: CheckLimits) -> Check:
-    return _near_zero("bump", "within 1 km of it, less the next kilometres", day.bump_mm, limits.check_bump_mm, limits)
+def bump(days: Sequence[DaySample], limits: CheckLimits) -> Check:
+    where = "within 1 km of it, less the next kilometres"
+    return _near_zero("bump", where, [day.bump_mm for day in days], limits.check_bump_mm, limits)
 
 
 def scatter(day: DaySample, level: int, limits: CheckLimits) -> Check:

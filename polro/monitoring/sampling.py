@@ -1,6 +1,6 @@
 """A day reduced to the few numbers for each occultation that the checks need: made once, and kept."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -14,10 +14,11 @@ from polro.calibration.fitting import held_out_residuals
 from polro.calibration.options import CalibrationOptions
 from polro.calibration.pattern import Pattern
 from polro.calibration.profile import HEIGHTS_KM, MEAN_BELOW_KM
-from polro.calibration.sums import PatternSums
 from polro.errors import PolroError, Reason
 from polro.flags import Quality
+from polro.inputs.transmitters import UNKNOWN_BLOCK
 from polro.products.pattern_file import read_pattern
+from polro.records import OWN_CALIBRATION, FamilySums, Occultation
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.location import Location
@@ -31,7 +32,7 @@ SCATTER_HEIGHTS_KM = (2.0, 3.0, 8.0)
 _USUAL_TRANSITION_KM = 8.0  # for files that do not give it
 _BUMP_KM, _FLANK_KM = 1.0, 2.0  # distances from the transition
 
-ALGORITHM = 2  # raise it when a change alters the samples
+ALGORITHM = 3  # raise it when a change alters the samples
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class DaySample(Signals):
     bad_granules: tuple[str, ...]  # kind, file and reason, as text
     colocatable: int  # occultations with a footprint within the latitude limit
     known: IntArray  # how many of those have rain, and Tb
+    by_provider: int  # profiles with the provider's calibration, which count only for the supply and the rain
+    past_tables: IntArray  # profiles whose GPS transmitter has no known block, and whose F10.7 is extrapolated
     with_pattern: int
     pattern_age_days: float  # NaN without a pattern
     dry: int  # occultations that are rain-free under both footprints
@@ -62,8 +65,8 @@ class DaySample(Signals):
     rainy_mean_mm: FloatArray  # the 0-10 km mean of occultations in the lowest rain class or above
     rain_excess_mm_h: FloatArray  # of each occultation with known rain: what it has above that class's limit
     layer_mean_mm: FloatArray  # their 0-10 km mean
+    dry_mean_mm: FloatArray  # the 0-10 km mean of rain-free occultations
     # Of the rain-free occultations, in the order of `mean_mm`:
-    dry_mean_mm: FloatArray  # 0 to 10 km
     level_mm: FloatArray  # (occultations, SCATTER_HEIGHTS_KM)
     azimuth_deg: FloatArray
     faraday_deg: FloatArray
@@ -96,9 +99,10 @@ def _signals(height_km: FloatArray, dphi_mm: FloatArray, transition_km: FloatArr
 
 
 def signals_of_sums(
-    sums: PatternSums | None, snr: FloatArray, pattern: Pattern | None, options: CalibrationOptions
+    sums: FamilySums | None, occultations: Sequence[Occultation], pattern: Pattern | None, options: CalibrationOptions
 ) -> Signals:
-    """Before the day is published: from its pattern sums, one block a second, and each event's SNR by port in V/V."""
+    """Before the day is published: from its pattern sums, one block a second, and its occultations' SNR."""
+    snr = np.reshape([(one.snr_h, one.snr_v) for one in occultations], (-1, 2))
     if sums is None or pattern is None:
         return _signals(np.empty((0, 1)), np.empty((0, 1)), np.empty(0), snr)
     residuals = held_out_residuals(sums, pattern.surface, pattern.coverage, options)
@@ -111,7 +115,9 @@ def signals_of_sums(
         return table
 
     dphi = by_occultation(np.where(residuals.supported, residuals.dphi_mm, np.nan))
-    return _signals(by_occultation(sums.height_km), dphi, np.full(sums.events, np.nan), snr)
+    known_km = {one.occultation_id: one.transition_height_km for one in occultations}
+    transition_km = np.array([known_km.get(name, np.nan) for name in sums.occultation_ids])
+    return _signals(by_occultation(sums.height_km), dphi, transition_km, snr)
 
 
 def occultation_fields(columns: Mapping[str, np.ndarray], dphi_mm: FloatArray, classes: RainClasses) -> dict:
@@ -121,25 +127,31 @@ def occultation_fields(columns: Mapping[str, np.ndarray], dphi_mm: FloatArray, c
         return (columns["quality_flag"].astype(int) & flags.value) != 0
 
     rain, tb = columns["rain_mean_6km"], columns["tb_min_6km"]
-    calibrated = ~flagged(Quality.NO_PATTERN)
+    # Days of the first release lack the column.
+    own = np.isin(columns.get("calibration_source", np.full(len(rain), None)), [OWN_CALIBRATION, None])
+    calibrated = ~own | ~flagged(Quality.NO_PATTERN)
+    gps = np.array([name.startswith("G") for name in columns["transmitter"]], bool)
+    past_tables = gps & (columns["block"] == UNKNOWN_BLOCK), own & flagged(Quality.SOLAR_FLUX_EXTRAPOLATED)
     colocatable = ~flagged(Quality.BEYOND_LATITUDE_LIMIT | Quality.ENDS_ABOVE_6KM)
     free = classes.rain_free(rain, tb)
-    dry = free & classes.rain_free(columns["rain_mean_12km"], columns["tb_min_12km"])
-    scored = free & calibrated
+    dry = own & free & classes.rain_free(columns["rain_mean_12km"], columns["tb_min_12km"])
+    scored = own & free & calibrated
     compared = calibrated & np.isfinite(rain) & np.isfinite(columns["dphi_mean_0_10km"])
     dphi = dphi_mm[scored].astype(float)
-    snr = np.transpose([columns["snr_h_mean"], columns["snr_v_mean"]]).astype(float)
+    snr = np.transpose([columns["snr_h_mean"], columns["snr_v_mean"]]).astype(float)[own]
     return vars(_signals(HEIGHTS_KM[None], dphi, columns["transition_height"][scored], snr)) | {
         "simulated": bool(columns["simulated"].any()),
         "colocatable": int(colocatable.sum()),
         "known": np.array([np.sum(colocatable & np.isfinite(values)) for values in (rain, tb)]),
-        "with_pattern": int(calibrated.sum()),
+        "by_provider": int(np.sum(~own)),
+        "past_tables": np.sum(past_tables, axis=1),
+        "with_pattern": int(np.sum(own & calibrated)),
         "dry": int(dry.sum()),
         "quiet": int(np.sum(dry & ~flagged(Quality.ACTIVE_IONOSPHERE))),
         "rainy_mean_mm": columns["dphi_mean_0_10km"][calibrated & (rain > min(classes.above_mm_h))],
         "rain_excess_mm_h": np.maximum(rain[compared] - min(classes.above_mm_h), 0),
         "layer_mean_mm": columns["dphi_mean_0_10km"][compared],
-        "dry_mean_mm": _mean(dphi, HEIGHTS_KM[None] <= MEAN_BELOW_KM),
+        "dry_mean_mm": _mean(dphi_mm[free & calibrated].astype(float), HEIGHTS_KM[None] <= MEAN_BELOW_KM),
         "level_mm": dphi[:, np.searchsorted(HEIGHTS_KM, SCATTER_HEIGHTS_KM)],
         "azimuth_deg": columns["arrival_azimuth"][scored],
         "faraday_deg": columns["faraday_50km"][scored],
@@ -159,7 +171,8 @@ def _held_out_mm(product: bytes) -> FloatArray:
     import netCDF4
 
     with netCDF4.Dataset("daily.nc", memory=product) as file:
-        return np.ma.filled(file["dphi_held_out"][:], np.nan)
+        held_out, dphi = (np.ma.filled(file[name][:], np.nan) for name in ("dphi_held_out", "dphi"))
+    return np.where(np.isnan(held_out).all(axis=1, keepdims=True), dphi, held_out)  # the provider holds nothing out
 
 
 def _training_span(pattern: bytes) -> tuple[date, date]:

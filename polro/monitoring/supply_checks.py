@@ -30,6 +30,17 @@ def latency(latency_h: float, limits: CheckLimits) -> Check:
     return judge("latency", latency_h, limits.check_latency_h, 1, "for the day's middle occultation")
 
 
+def tables(past: Sequence[int], published: int) -> list[Check]:
+    """Warnings for the newest day's profiles that lie past the transmitter table, and past the solar flux table."""
+    return [
+        verdict(
+            name, State.WARNING, 100 * number / published, None, f"{number} of the newest day's {published} profiles"
+        )
+        for name, number in zip(("transmitter_table", "solar_flux_table"), past, strict=True)
+        if number
+    ]
+
+
 def count(day: DaySample, baseline: Sequence[DaySample], limits: CheckLimits) -> Check:
     """The error is Poisson's, on the scale of square roots, or the baseline's own spread if that is larger."""
     roots = np.sqrt([other.found for other in baseline])
@@ -76,8 +87,9 @@ def granule_coverage(day: DaySample, limits: CheckLimits) -> list[Check]:
 
 
 def pattern_coverage(day: DaySample, limits: CheckLimits) -> Check:
-    detail = f"{day.with_pattern} of {day.published} profiles have a pattern"
-    return _covered("pattern_coverage", day.with_pattern, day.published, detail, limits)
+    own = day.published - day.by_provider
+    detail = f"{day.with_pattern} of {own} profiles have a pattern"
+    return _covered("pattern_coverage", day.with_pattern, own, detail, limits)
 
 
 def pattern_age(day: DaySample, limits: CheckLimits) -> Check:

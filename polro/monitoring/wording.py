@@ -19,6 +19,17 @@ WORDING = {
     "feed": Wording(
         "Age of the newest occultation", "h", "See whether files reach the source and the daily run starts."
     ),
+    "schedule": Wording(
+        "Time since a scheduled run began", "h", "See whether `polro serve` runs, and what its last daily run logged."
+    ),
+    "runs": Wording("Runs that failed or crashed", "", "Read the cause with `polro check`, remove it, and run again."),
+    "failed_days": Wording("Days that could not be processed", "", "Remove the cause, and run them again."),
+    "transmitter_table": Wording(
+        "Profiles past the transmitter table", "%", "Set `transmitter_table` to a current IGS satellite metadata file."
+    ),
+    "solar_flux_table": Wording(
+        "Profiles past the solar flux table", "%", "Set `space_weather` to a current CelesTrak file."
+    ),
     "latency": Wording("Time from occultation to product", "h", "Find whether the provider or the schedule is late."),
     "products": Wording("Readable products", "", "Reprocess the day: its product is missing or damaged."),
     "count": Wording("Occultations found", "", f"Look for missing files at the source; {_ACCEPT}"),
@@ -47,6 +58,10 @@ WORDING = {
     ),
     "snr_h": Wording("Change of the SNR at port H", "dB", _PORT),
     "snr_v": Wording("Change of the SNR at port V", "dB", _PORT),
+    "bias_drift": Wording(
+        "Slow drift of the rain-free bias", "mm", f"The pattern follows it; ask the provider what is ageing; {_ACCEPT}"
+    ),
+    "snr_drift": Wording("Slow drift of the SNR", "dB", _PORT),
     "transmitter": Wording(
         "Most outlying transmitter", "mm", "Leave its occultations out of analyses, and read the notices about it."
     ),

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from polro.monitoring.results import Check, DayResult, State, Status, problems_among, worst_state
+from polro.monitoring.runs import RUN_CHECKS, days_check
 from polro.report.gather import Day, PageContent
 
 UNCHECKED = "unchecked"
 _MOST_NAMED = 5
-_LONGEST_ERROR = 400
-_OF_TIMELINESS = {"feed", "latency"}  # checks whose failure says nothing against the values
+_OF_TIMELINESS = {"feed", "latency", "schedule"}  # checks whose failure says nothing against the values
 
 NO_DATA = "no data"
 OUTSIDE = "outside"
@@ -49,27 +49,6 @@ def _store_problems(content: PageContent) -> list[Check]:
     ]
 
 
-def _failed_runs(content: PageContent, newest: date | None) -> list[Check]:
-    """A failure if it is the newest day that could not be processed, and a warning for older ones."""
-    if not content.failed:
-        return []
-    days = sorted(content.failed, reverse=True)
-    state = State.FAILURE if days[0] >= (newest or date.min) else State.WARNING
-    detail = f"{_some(list(map(str, days)))}. On {days[0]}: {content.failed[days[0]][:_LONGEST_ERROR]}"
-    return [
-        Check(
-            "run",
-            "Days that could not be processed",
-            state,
-            None,
-            None,
-            "",
-            "Remove the cause, and run them again.",
-            detail,
-        )
-    ]
-
-
 def _newest(content: PageContent) -> Status | DayResult | None:
     """The store's current state if the page's range reaches it, else the range's last checked day."""
     status = content.status
@@ -95,23 +74,27 @@ def _tally(checks: tuple[Check, ...]) -> str:
 
 def _failure_headline(checks: tuple[Check, ...]) -> str:
     failed = {check.name for check in checks if check.state is State.FAILURE}
-    if failed - _OF_TIMELINESS:
+    if failed - _OF_TIMELINESS - set(RUN_CHECKS):
         return "Do not trust the newest products"
-    return "Products are not arriving on time" if failed else "The newest day could not be processed"
+    if "failed_days" in failed:
+        return "Not every day could be processed"
+    return "A run has failed" if "runs" in failed else "Products are not arriving on time"
 
 
 def verdict_of(content: PageContent) -> Verdict:
     """It never says more than the checks do: a day that is newer than they are counts as unchecked."""
     newest = max((day.day for day in content.days if day.published), default=None)
-    found, own = _newest(content), [*_failed_runs(content, newest), *_store_problems(content)]
+    found, own = _newest(content), [*days_check(content.failed), *_store_problems(content)]
     checks, checked_day = (found.checks, found.day) if found else ((), None)
+    own += [check for check in checks if check.name in RUN_CHECKS and check.name != "failed_days"]
+    checks = tuple(check for check in checks if check.name not in RUN_CHECKS)
     state, explanation = worst_state([*checks, *own]), _tally(checks) if checks else ""
     unchecked = newest is not None and (checked_day is None or checked_day < newest)
     if unchecked:
         earlier = f" The newest results are of {checked_day}." if checked_day else ""
         explanation = f"No quality check has been run on {newest}: run `polro check`.{earlier}"
     if state is State.FAILURE:
-        kind, headline = str(state), _failure_headline(checks)
+        kind, headline = str(state), _failure_headline((*checks, *own))
     elif unchecked:
         kind, headline = UNCHECKED, "Not checked"
     elif state is State.WARNING:

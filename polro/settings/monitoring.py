@@ -29,7 +29,7 @@ class CheckLimits(BaseModel):
     check_sigmas: Rising = setting((3.5, 5.0), "Standard errors by which a value must differ to warn, and to fail")
     check_min_events: int = setting(12, "Fewest events that a statistic is judged on", ge=5)
     check_baseline_days: int = setting(14, "Sound days that make the baseline", ge=2, le=90)
-    check_pooled_days: int = setting(7, "Days that the transmitter and ionosphere checks pool", ge=1, le=90)
+    check_pooled_days: int = setting(7, "Most days whose events are judged together", ge=1, le=90)
     check_settling_h: float = setting(48.0, "Time after a day's end in which its files may still arrive", ge=0)
 
     check_feed_h: Rising = setting((30.0, 48.0), "Age of the newest occultation, in live operation")
@@ -41,13 +41,15 @@ class CheckLimits(BaseModel):
     )
     check_coverage_percent: Falling = setting((80.0, 50.0), "Share of the events that IMERG, IR or the pattern covers")
 
-    check_bias_mm: Rising = setting((0.15, 0.25), "Rain-free bias, its change, and the change of the transition bump")
+    check_bias_mm: Rising = setting(
+        (0.15, 0.25), "Rain-free bias, its change and drift, and the change of the transition bump"
+    )
     check_bump_mm: Rising = setting((0.25, 0.5), "Rain-free bump at the tracking transition")
     check_scatter_mm: tuple[_Positive, _Positive, _Positive] = setting(
         (1.2, 1.0, 0.5), "Expected rain-free scatter at 2, 3 and 8 km"
     )
     check_scatter_percent: Rising = setting((20.0, 40.0), "Rise of the scatter over that, or over the baseline's")
-    check_snr_db: Rising = setting((0.75, 1.5), "Change of either port's SNR")
+    check_snr_db: Rising = setting((0.75, 1.5), "Change or drift of either port's SNR")
     check_transmitter_mm: Rising = setting((0.3, 0.5), "Rain-free bias of one transmitter against the others")
 
     check_detection_mm: float = setting(0.5, "A 0-10 km mean above this counts as a detection", gt=0)
@@ -73,6 +75,7 @@ class CheckLimits(BaseModel):
 
 
 class MonitoringSettings(CheckLimits):
+    overdue_h: float = setting(26.0, "Time after the start of a scheduled daily run at which the next is overdue", gt=0)
     notification_block: str | None = setting(
         None,
         "Prefect block that is told of a change of state, as TYPE/NAME: slack-webhook/operators",

@@ -1,9 +1,11 @@
 """Faraday rotation along each occultation's 50 and 10 km rays (step 6)."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
+from polro.arrays import FloatArray
 from polro.constants import L1_HZ
 from polro.geometry.rays import RayLegs
 from polro.inputs.space_weather import FluxValue, solar_flux_on
@@ -17,23 +19,26 @@ from polro.store.records import encode_records
 _RAYS_BATCH = 100
 
 
-def estimate_ionosphere(occultations: Sequence[Occultation], flux: FluxValue) -> list[Ionosphere]:
+def _rotations(occultations: Sequence[Occultation], f107_sfu: float) -> FloatArray:
+    """For each, the rotation at 50 km, at 10 km and after the tangent point there, and the electron content."""
     times = np.concatenate([occultation.leg_time_unix_s for occultation in occultations])
     legs = RayLegs(times, *np.concatenate([occultation.leg_corners_km for occultation in occultations], axis=1))
-    rotation = faraday_rotation_rad(legs, flux.f107_sfu, L1_HZ)
+    rotation = faraday_rotation_rad(legs, f107_sfu, L1_HZ)
     total, post = np.degrees(rotation.total_rad), np.degrees(rotation.post_rad)
-    columns = zip(total[0::2], total[1::2], post[1::2], rotation.tec_tecu[0::2], strict=True)
+    return np.transpose([total[0::2], total[1::2], post[1::2], rotation.tec_tecu[0::2]])
+
+
+def estimate_ionosphere(occultations: Sequence[Occultation], flux: FluxValue) -> list[Ionosphere]:
+    """NaN for an occultation whose rays are unknown."""
+    known = [
+        bool(np.isfinite(one.leg_corners_km).all() and np.isfinite(one.leg_time_unix_s).all()) for one in occultations
+    ]
+    values = np.full((len(occultations), 4), np.nan)
+    if any(known):
+        values[known] = _rotations(list(compress(occultations, known)), flux.f107_sfu)
     return [
-        Ionosphere(
-            occultation.occultation_id,
-            float(high),
-            float(low),
-            float(after),
-            float(tec),
-            flux.f107_sfu,
-            flux.extrapolated,
-        )
-        for occultation, (high, low, after, tec) in zip(occultations, columns, strict=True)
+        Ionosphere(one.occultation_id, high, low, after, tec, flux.f107_sfu, flux.extrapolated)
+        for one, (high, low, after, tec) in zip(occultations, values.tolist(), strict=True)
     ]
 
 

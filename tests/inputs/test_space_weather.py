@@ -69,7 +69,7 @@ def test_outside_the_monthly_table_its_nearest_value_is_flagged():
     next_month = (max(table) + timedelta(days=31)).replace(day=1)
     assert not solar_flux_on(next_month - timedelta(days=1), None).extrapolated
     for day, month in [(next_month, max(table)), (date(2099, 3, 1), max(table)), (date(1995, 6, 1), min(table))]:
-        assert solar_flux_on(day, FLUX) == FluxValue(table[month], f"built-in monthly mean of {month:%Y-%m}", True)
+        assert solar_flux_on(day, None) == FluxValue(table[month], f"built-in monthly mean of {month:%Y-%m}", True)
 
 
 def test_the_monthly_table_has_no_gap():
@@ -129,3 +129,13 @@ def test_a_corrupt_file_gives_plausible_values_or_a_named_error(text, place, noi
         assert str(error).startswith("SW")
     else:
         assert all(50 <= value <= 400 for value in flux.observed_sfu.values())
+
+
+def test_past_both_tables_the_newer_one_wins():
+    last = max(builtin_solar_flux().observed_sfu) + timedelta(days=100)
+    newer = SolarFlux({last: 77.0}, {last + timedelta(days=1): 78.0})
+    found = solar_flux_on(last + timedelta(days=200), newer)
+    assert (found.f107_sfu, found.extrapolated) == (78.0, True)
+    assert solar_flux_on(last - timedelta(days=1), newer).f107_sfu == 77.0
+    older = SolarFlux({date(2020, 1, 1): 77.0}, {})
+    assert solar_flux_on(last, older) == solar_flux_on(last, None)

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from polro.errors import PolroError, UsageError
 from polro.geometry.timescales import day_start_unix_s
-from polro.monitoring.ledgers import CHECKED, SCREENED, excluded_days, read_ledger, write_ledger
+from polro.monitoring.ledgers import excluded_days
 from polro.monitoring.results import State, read_result, read_results, read_status, result_key
 from polro.monitoring.review import review
 from polro.monitoring.screening import screen
@@ -128,18 +128,11 @@ def test_a_first_backfill_is_screened_without_a_pattern(faulty):
 
 def test_a_mended_day_comes_back(faulty):
     store = Location(str(faulty))
-    assert read_ledger(store, CHECKED)[THIRD]["excluded"]
+    assert excluded_days(store) == {THIRD}
     for key in (keys.pattern_sums, lambda day: keys.work(day, "events")):
         store.write(key(THIRD), store.read(key(DAYS[0])))
     screen(store, Settings())
     assert list(training_days(store, Settings())) == [*DAYS, THIRD]
-
-
-def test_the_full_checks_exclude_what_screening_let_through(faulty):
-    store = Location(str(faulty))
-    screened = read_ledger(store, SCREENED)
-    write_ledger(store, SCREENED, screened | {THIRD: screened[THIRD] | {"excluded": False}})
-    assert excluded_days(store) == {THIRD}
 
 
 @pytest.mark.parametrize(("flags", "learned"), [((), [*DAYS, THIRD]), (("--new-antenna",), [THIRD])])
@@ -232,3 +225,15 @@ def test_a_missing_block_fails_nothing_and_keeps_the_message(faulty):
     (faulty / "monitoring/notices.json").unlink()
     monitor(overrides={"store": str(faulty), "notification_block": "slack-webhook/absent"})
     assert len(json.loads((faulty / "monitoring/notices.json").read_text())["unsent"]) == 1
+
+
+def test_a_run_that_fails_is_announced_and_so_is_its_recovery(own_archive, own_store, run, webhook):
+    (own_archive / "paz").rename(own_archive / "gone")
+    with pytest.raises(UsageError, match="does not exist"):
+        run(own_archive, own_store, notification_block=webhook.block)
+    assert [message["subject"].split()[2] for message in webhook.received] == ["failure"]
+    assert "Runs that failed or crashed" in webhook.received[0]["text"]
+
+    (own_archive / "gone").rename(own_archive / "paz")
+    run(own_archive, own_store, notification_block=webhook.block)
+    assert len(webhook.received) == 2 and "failure" not in webhook.received[1]["subject"]

@@ -10,8 +10,10 @@ from scipy import stats
 from polro.errors import UsageError
 from polro.monitoring import estimates, supply_checks
 from polro.monitoring.day import day_metrics
+from polro.monitoring.instrument_checks import DRIFT_CHECKS, STEP_CHECKS
 from polro.monitoring.judging import Baseline
 from polro.monitoring.results import DayResult, State, to_json
+from polro.monitoring.runs import RUN_CHECKS
 from polro.monitoring.wording import WORDING
 from polro.settings import load_settings
 from tests.monitoring.made_up import LIMITS, judged, made_up_day
@@ -58,12 +60,15 @@ FAULTS = {
 
 
 def test_every_check_has_a_fault_here():
-    assert set(WORDING) - set(FAULTS) == {"feed", "latency", "products"}
+    assert set(WORDING) - set(FAULTS) == {
+        *("feed", "latency", "products", "transmitter_table", "solar_flux_table", *RUN_CHECKS, *DRIFT_CHECKS)
+    }
 
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_growing_fault_is_ok_then_a_warning_then_a_failure(name):
-    checks = [judged([made_up_day(1, **FAULTS[name](x))], BASELINE[:3])[name] for x in np.linspace(0, 1, 16)]
+    days = (made_up_day(1, **FAULTS[name](x)) for x in np.linspace(0, 1, 16))
+    checks = [judged([day], BASELINE[:3], instrument=name in STEP_CHECKS)[name] for day in days]
     states = [check.state for check in checks]
     assert list(dict.fromkeys(states)) == [State.OK, State.WARNING, State.FAILURE]
     assert states == sorted(states, key=lambda state: state.rank)
@@ -75,7 +80,9 @@ def test_a_growing_fault_is_ok_then_a_warning_then_a_failure(name):
 def test_every_check_says_when_events_are_too_few(events):
     day = made_up_day(1, events)
     checks = judged([day], [made_up_day(seed, events) for seed in (2, 3)])
-    assert {name: check.state for name, check in checks.items()} == dict.fromkeys(FAULTS, State.TOO_FEW)
+    assert {name: check.state for name, check in checks.items()} == dict.fromkeys(
+        [*FAULTS, *DRIFT_CHECKS], State.TOO_FEW
+    )
     assert to_json(DayResult(date(2019, 6, 1), tuple(checks.values()), tuple(day_metrics(day, LIMITS))))
 
 
@@ -88,7 +95,9 @@ def test_the_feed_and_latency_go_by_hours(hours, state):
 @pytest.mark.parametrize("events", [40, 200])
 def test_sound_days_do_not_fail_and_seldom_warn(events):
     days = [made_up_day(seed, events) for seed in range(44)]
-    checks = [c for i in range(14, 44) for c in judged(days[i - 6 : i + 1], days[i - 14 : i]).values()]
+    checks = [
+        c for i in range(14, 44) for c in judged(days[i - 6 : i + 1], days[i - 14 : i], instrument=False).values()
+    ]
     states = Counter(check.state for check in checks)
     assert states[State.FAILURE] == 0 and states[State.WARNING] <= 2 and states[State.OK] > 0.8 * len(checks)
 
@@ -110,9 +119,10 @@ def test_the_checks_tell_faults_apart():
     assert "G07" in judged([made_up_day(1, **FAULTS["transmitter"](1))], BASELINE)["transmitter"].detail
 
 
-def test_a_bias_that_goes_away_is_no_fault():
-    biased = [made_up_day(seed, mean_mm=lambda d: d.mean_mm + 0.5) for seed in (2, 3, 4)]
-    assert judged([made_up_day(1)], biased)["bias_change"].state == State.OK
+def test_small_days_are_pooled_for_bias_and_rain():
+    days = [made_up_day(seed, 25, **FAULTS["bias"](0.7), **FAULTS["detection"](1)) for seed in range(7)]
+    for name in ("bias", "detection"):
+        assert [judged(some, BASELINE)[name].state for some in (days[-1:], days)] == [State.TOO_FEW, State.FAILURE]
 
 
 def test_a_store_that_never_detected_rain_is_not_its_own_measure():

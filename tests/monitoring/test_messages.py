@@ -40,7 +40,7 @@ def test_only_a_new_state_or_a_further_failure_is_news():
         news.append(told is not before)
     assert news == [False, True, False, False, True, False, False, True]
     subject, body = as_one(told.unsent)
-    assert subject == "polro quality: ok" and body.count("up to 2019-06-01") == 3
+    assert subject == "polro quality: ok" and body.endswith("not delivered then: failure, failure.")
 
 
 def test_a_large_reading_has_no_exponent():

@@ -40,9 +40,11 @@ def content(days, status=None, results=(), first=None, last=None, damaged=(), fa
         (content([], Status(None, checks(State.FAILURE, "feed"))), "Products are not arriving on time"),
         (
             content([day(1)], Status(june(1), checks(State.OK)), failed=[june(2)]),
-            "The newest day could not be processed",
+            "Not every day could be processed",
         ),
-        (content([day(2)], Status(june(2), checks(State.OK)), failed=[june(1)]), "Use with care"),
+        (content([day(2)], Status(june(2), checks(State.OK)), failed=[june(1)]), "Not every day could be processed"),
+        (content([day(1)], Status(june(1), checks(State.FAILURE, "runs"))), "A run has failed"),
+        (content([day(1)], Status(june(1), checks(State.FAILURE, "schedule"))), "Products are not arriving on time"),
         (content([day(1)]), "Not checked"),
         (content([day(1), day(2)], Status(june(1), checks(State.OK))), "Not checked"),
         (content([day(1), day(2)], Status(june(1), checks(State.FAILURE))), "Do not trust the newest products"),
