@@ -17,6 +17,7 @@ _REFERENCE_KM = 0.25
 _HOLOGRAM_KM = 0.014  # the filter's length. It halves a ray that is 0.014 rad from the smoothed bending.
 _LIT_KM = (12.0, 45.0)  # where the transformed amplitude is that of free space
 _EDGE, _DARK = 0.5, 0.15  # of that amplitude
+FAINTEST = 0.1  # of the amplitude in time in free space; a weaker tail is diffraction
 _GAP_MARGIN_S = 0.6
 _LEAST_DEPTH_KM = 5.0
 
@@ -76,6 +77,9 @@ def bending_of(field: Wavefield) -> Bending:
     amplitude = np.sqrt(power / np.quantile(wide.mean(power)[lit if lit.any() else swept], 0.6))
     smooth_s = np.interp(centre, transform.sample_y_rad, field.clock_s)
     lowest = _lowest_cell(np.where(smooth_s <= field.time_s[-1], amplitude, 0.0))
+    if field.amplitude[field.time_s > field.time_s[-1] - 1.0].mean() > FAINTEST * np.quantile(field.amplitude, 0.8):
+        # The record stops while rays still come. Below the last of them there is only the diffraction of that end.
+        lowest = max(lowest, int(np.searchsorted(height, field.model_km[field.clock_s <= field.time_s[-1]].min())))
     seen = Window(height, 0.1).mean(amplitude) > _DARK
     for start_s, stop_s in field.gaps_s:
         seen &= (smooth_s < start_s - _GAP_MARGIN_S) | (smooth_s > stop_s + _GAP_MARGIN_S)

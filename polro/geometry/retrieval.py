@@ -6,7 +6,7 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.errors import Reason, Rejection
-from polro.geometry.bending import bending_of, blended, ionosphere_by_one, ionosphere_by_two
+from polro.geometry.bending import FAINTEST, bending_of, blended, ionosphere_by_one, ionosphere_by_two
 from polro.geometry.climatology import Climatology
 from polro.geometry.medium import SCALE_HEIGHT_KM, STEP_KM, abel_inversion
 from polro.geometry.series import Window
@@ -19,7 +19,6 @@ _TYPICAL_WITHIN = ((0.0, 4.0, 8.0, 17.0, 25.0, 35.0), (0.3, 0.25, 0.15, 0.2, 0.4
 # A duct is steeper than -157 N/km, but a retrieval shows -100 to -130 there, and a dim spot where rays never arrived.
 _STEEP_N_KM, _DIM, _NEAR_CRITICAL_N_KM = -105.0, 0.75, -130.0
 _HEIGHTS_SMOOTHED_S = ((5.0, 12.0), (3.0, 1.0))  # by height in km
-_FAINTEST = 0.1  # of the amplitude in free space; a weaker tail is diffraction
 _IMPACT_PER_HEIGHT = 0.75  # in the lowest air
 _GAP_BELOW_KM, _IN_TIME_S, _DUCT_TOP_KM = 45.0, 3.0, 0.15
 
@@ -63,7 +62,7 @@ class Retrieval:
         above += smooth[0] - np.interp(clock[0], field.clock_s, field.model_km)
         # A signal too faint for the transform still has its Doppler shift.
         sunk = self.height_km[0] + (model - self.impact_height_km[0]) / _IMPACT_PER_HEIGHT
-        loud = Window(field.time_s, 1.0).mean(field.amplitude) > _FAINTEST * np.quantile(field.amplitude, 0.8)
+        loud = Window(field.time_s, 1.0).mean(field.amplitude) > FAINTEST * np.quantile(field.amplitude, 0.8)
         after = np.where(
             (time_s > clock[-1]) & (np.interp(time_s, field.time_s, loud) > 0.5),
             np.minimum(sunk, smooth[-1]),

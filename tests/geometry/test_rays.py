@@ -86,6 +86,7 @@ def test_heights_and_refractivity_come_from_the_phase_alone(samples):
         miss_km = np.abs(geometry.fan.height_km - occultation.height_km)
         assert np.quantile(miss_km, 0.95) < 0.05
         assert miss_km.max() < 0.1  # this sample's amplitude fades with no trace in its phase, as no wave's can
+        assert geometry.signal.retrieval.height_km[0] > occultation.height_km[-1] - 0.05
         levels = np.arange(2.0, 30.0)
         np.testing.assert_allclose(refractivity_at(geometry.atmosphere, levels), refractivity_at(profile, levels), 0.01)
 
