@@ -6,8 +6,7 @@ import numpy as np
 
 from polro.arrays import BoolArray, FloatArray
 from polro.calibration.options import DRY_FITS, CalibrationOptions, PatternOptions
-from polro.calibration.pattern import ERROR_HEIGHTS_KM, Coverage, Lattice, Pattern, Surface
-from polro.calibration.spline_fit import DRAWS, fit_spline
+from polro.calibration.pattern import DRAWS, ERROR_HEIGHTS_KM, Coverage, Lattice, Pattern, Surface
 from polro.calibration.sums import FOLDS, PatternSums
 from polro.calibration.track import DEGREE
 
@@ -164,6 +163,8 @@ def _fit(sums: PatternSums, options: PatternOptions) -> tuple[Surface, Coverage]
     coverage = _coverage(sums, options)
     if options.method == "binned":
         return _binned_mean(sums, coverage.cells), coverage
+    from polro.calibration.spline_fit import fit_spline  # scipy takes long to import, and most runs fit nothing
+
     margin = options.reach_deg[0] + options.cell_deg[0], options.reach_deg[1] + options.cell_deg[1]
     knots = Lattice.covering(sums.azimuth_deg, sums.elevation_deg, options.knot_deg, margin, degree=3)
     return fit_spline(sums, knots), coverage

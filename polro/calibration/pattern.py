@@ -11,6 +11,7 @@ from polro.calibration.sums import FOLDS
 
 _CUBIC = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6  # powers of t in each B-spline
 
+DRAWS = 64  # gives uncertainties to 9%
 ALL_FOLDS = FOLDS  # the row of coefficients that is fitted to every fold; row k is fitted without fold k
 ERROR_HEIGHTS_KM = np.array([0.5, 1.5, 2.5, 3.5, 5.0, 7.0, 9.0, 12.0, 17.0, 25.0, 35.0])
 

@@ -11,10 +11,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from polro.arrays import FloatArray
-from polro.calibration.pattern import Lattice, Surface
+from polro.calibration.pattern import DRAWS, Lattice, Surface
 from polro.calibration.sums import FOLDS, PatternSums
 
-DRAWS = 64  # gives uncertainties to 9%
 _PENALTY_ORDER = 3
 _SHARED_ERROR_MM = 0.1  # keeps blocks that happen to look noise-free from ruling the fit
 _SLOPE_MM_PER_KM = 0.02  # the ionosphere's trends reach 0.6 mm in 40 km (Padullés et al. 2020, section 4.1)
