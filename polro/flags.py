@@ -25,6 +25,11 @@ class Quality(IntFlag):
     EXTRAPOLATED_PATTERN = 1 << 15
     PROVISIONAL_PATTERN = 1 << 16
     NON_NATIVE_GRID = 1 << 17
+    PROVIDER_CALIBRATION = 1 << 18  # dphi is the provider's, so its uncertainty and all that needs the ports are NaN.
+    NO_ORBITS = 1 << 19  # No file gave orbits, so the Faraday angles and all that follows from them are NaN.
+    NO_TANGENT_TRACK = 1 << 20  # The drift of the tangent point is unknown, so the footprints are approximate.
+    NO_AZIMUTH = 1 << 21  # The direction of the rays is unknown, so there are no footprints, and rain and IR are NaN.
+    ESTIMATED_TIME = 1 << 22  # The file lacks a time axis or an exact start, so times can be off by a minute.
 
 
 class RetrievalQuality(IntFlag):
@@ -42,6 +47,7 @@ class LevelQuality(IntFlag):
     UNCERTAIN_HEIGHT = 1 << 0
     NO_PATTERN = 1 << 1
     UNTRUSTED_RETRIEVAL = 1 << 2
+    PROVIDER_UNTRUSTED = 1 << 3  # The level is below the height down to which the provider trusts its own calibration.
 
 
 def flag_attributes(flags: type[IntFlag], dtype: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ PROVIDERS = ("ICE", "JPL")  # whose calibration a thin polPhs file and a paz_pol
 class Rejected(NamedTuple):
     """An input that could not be used."""
 
-    kind: str  # polPhs, atmPrf, model, leoAtt, IMERG or MERGIR
+    kind: str  # polPhs, paz_pol, atmPrf, model, orbits, leoAtt, IMERG or MERGIR
     file: str
     reason: str
     detail: str
@@ -55,11 +55,18 @@ class Occultation:
     footprints: tuple[bytes | None, ...]  # WKB for each of FOOTPRINT_TOPS_KM; None if there is none to co-locate
     beyond_latitude: bool
     leg_time_unix_s: FloatArray  # for each of FARADAY_RAYS_KM
-    leg_corners_km: FloatArray  # (transmitter, apex or receiver; ray; axis)
+    leg_corners_km: FloatArray  # (transmitter, apex or receiver; ray; axis); NaN without orbits
     notes: tuple[str, ...]
     has_waves: bool = False  # whether its ports were kept for wave optics
     orbit_file: str = ""
     calibration_source: str = OWN_CALIBRATION
+    thin_flags: int = 0  # the Quality bits that say what a thin file lacked
+    trusted_above_km: float = np.nan  # by the provider, of its own calibration
+
+    @property
+    def thin(self) -> bool:
+        """Its phase is the provider's. It has no family, and its Series holds that phase in `dphi_mm`."""
+        return self.calibration_source != OWN_CALIBRATION
 
     @property
     def receiver(self) -> str:

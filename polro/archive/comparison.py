@@ -18,7 +18,7 @@ from polro.inputs.occultations import limits
 from polro.inputs.occultations.paz_pol import PazPol, read_paz_pol
 from polro.plurals import counted
 from polro.products.csv_table import csv_bytes
-from polro.records import Series
+from polro.records import OWN_CALIBRATION, Series
 from polro.settings import Settings
 from polro.sources.decoding import decode, fetch
 from polro.sources.discovery import files_for
@@ -80,12 +80,16 @@ class Pairs:
 
 
 def read_published(data: bytes) -> list[Published]:
+    """Only those that polro calibrated: the provider's own phase would be compared with itself."""
     import netCDF4
 
     with netCDF4.Dataset("daily.nc", memory=data) as file:
         file.set_auto_mask(False)
         names = ("occultation_id", "time", "lat", "lon", "transmitter", "svn", "simulated", "dphi")
-        return [Published(*row) for row in zip(*(file[name][:] for name in names), strict=True)]
+        found = [Published(*row) for row in zip(*(file[name][:] for name in names), strict=True)]
+        if "calibration_source" not in file.variables:
+            return found
+        return [one for one, by in zip(found, file["calibration_source"][:], strict=True) if by == OWN_CALIBRATION]
 
 
 def match(theirs: PazPol, ours: Sequence[Published], times_unix_s: FloatArray) -> list[Published]:

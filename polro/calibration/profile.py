@@ -14,6 +14,7 @@ from polro.observations import ProviderProfile
 
 HEIGHTS_KM = np.arange(401) / 10
 MEAN_BELOW_KM = 10.0
+_LEVEL_STEP_KM, _GAP_KM, _GAP_RATIO = 0.1, 0.25, 4.0
 _SHORTEST_TREND_KM = 10.0
 _FEWEST_SAMPLES = 5  # in a smoothing window
 _WORTH_EXTRAPOLATING = 0.5**2  # of the variance without a pattern
@@ -62,6 +63,25 @@ class Calibrated:
     dry_fit: DryFit
 
 
+def provided(samples_mm: FloatArray, dphi_mm: FloatArray) -> Calibrated:
+    """Somebody else's calibration, of whose steps and errors nothing is known."""
+    unknown, nowhere = np.full(len(samples_mm), np.nan), np.zeros(len(HEIGHTS_KM), bool)
+    return Calibrated(
+        pattern_mm=unknown,
+        trend_mm=unknown,
+        calibrated_mm=samples_mm,
+        smoothed_mm=unknown,
+        fitted=np.zeros(len(samples_mm), bool),
+        correction_variance_mm2=unknown,
+        dphi_mm=dphi_mm,
+        uncertainty_mm=np.full(len(HEIGHTS_KM), np.nan),
+        unsupported=nowhere,
+        pattern_used=False,
+        extrapolated=False,
+        dry_fit="linear",
+    )
+
+
 def layer_mean_mm(dphi_mm: FloatArray) -> float:
     """The mean of the levels from 0 to 10 km that have a value."""
     low = dphi_mm[(HEIGHTS_KM <= MEAN_BELOW_KM) & np.isfinite(dphi_mm)]
@@ -80,6 +100,24 @@ def on_product_heights(profile: ProviderProfile) -> FloatArray:
     running = np.concatenate([[0.0], np.cumsum(dphi, dtype=float)])
     between = np.interp(HEIGHTS_KM, height, dphi, left=np.nan, right=np.nan)
     return np.where(stop - first > 2, (running[stop] - running[first]) / np.maximum(stop - first, 1), between)
+
+
+def gridded(height_km: FloatArray, dphi_mm: FloatArray) -> FloatArray:
+    """Somebody else's samples, in their own order, interpolated to the levels and not smoothed.
+
+    A level is NaN in a gap: where values are missing over more than one step of the levels, or where two samples are
+    far further apart than those beside them.
+    """
+    known = np.flatnonzero(np.isfinite(height_km + dphi_mm))
+    known = known[np.argsort(height_km[known], kind="stable")]
+    height = np.round(height_km[known], 5)  # so that a level that was stored in single precision is that level
+    step = np.diff(height)
+    beside = np.maximum(np.append(step[1:], 0.0), np.append(0.0, step[:-1]))
+    missing = np.cumsum(~np.isfinite(height_km + dphi_mm))[known]
+    gap = ((np.diff(missing) != 0) & (step > _LEVEL_STEP_KM)) | (step > np.maximum(_GAP_RATIO * beside, _GAP_KM))
+    above = np.clip(np.searchsorted(height, HEIGHTS_KM), 1, len(height) - 1)
+    within = gap[above - 1] & (height[above - 1] < HEIGHTS_KM) & (height[above] > HEIGHTS_KM)
+    return np.where(within, np.nan, np.interp(HEIGHTS_KM, height, dphi_mm[known], np.nan, np.nan))
 
 
 class _Antenna(NamedTuple):

@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from polro.arrays import BoolArray, FloatArray, IntArray
+from polro.constants import L1_HZ
 from polro.errors import Reason, Rejection
 from polro.geometry.climatology import Climatology
 from polro.geometry.frames import to_geodetic
@@ -16,7 +17,7 @@ from polro.geometry.rays import RayFan
 from polro.geometry.retrieval import Retrieval, retrieve
 from polro.geometry.series import descending
 from polro.geometry.wavefield import Motion, Wavefield
-from polro.observations import Atmosphere, Band, Recording
+from polro.observations import Atmosphere, Band, Ephemeris, Recording
 
 _TOP_KM = 150.0  # higher samples say nothing about the neutral atmosphere
 _CURVATURE_AT_KM = -12.0  # the straight line's height when the bent ray's is near 10 km
@@ -170,3 +171,14 @@ def locate_rays(recording: Recording, has_signal: BoolArray, profile: Atmosphere
     signal = signal and replace(signal, start_s=start_s)
     elapsed = np.abs(recording.time_s[low[kept]] - recording.time_s[low[kept[0]]])
     return RayGeometry(low[kept], elapsed, fan, atmosphere, source, bool(derived), rising, signal, tuple(notes))
+
+
+def fan_of_orbits(ephemeris: Ephemeris, air: Atmosphere) -> RayFan:
+    """The rays that join the satellites through a known atmosphere, where there is no phase to find them from."""
+    start_s, everything = float(ephemeris.time_unix_s[0]), np.ones(ephemeris.time_unix_s.size, bool)
+    silent, orbits = (
+        Band(L1_HZ, np.zeros(everything.size), None, None, None),
+        (ephemeris.receiver, ephemeris.transmitter),
+    )
+    recording = Recording("", start_s, ephemeris.time_unix_s - start_s, silent, None, None, *orbits, None, False, False)
+    return locate_rays(recording, everything, air).fan

@@ -6,15 +6,28 @@ import numpy as np
 import shapely
 
 from polro.arrays import FloatArray
-from polro.geometry.frames import dot, east_north_up, inertial_to_fixed, to_geodetic, wrap_longitude_deg
+from polro.geometry.frames import (
+    centre_of_curvature,
+    dot,
+    east_north_up,
+    from_geodetic,
+    inertial_to_fixed,
+    to_geodetic,
+    wrap_longitude_deg,
+)
 from polro.geometry.medium import Medium
 from polro.geometry.plane import Plane
+from polro.observations import Atmosphere, TangentTrack
 
 _STEPS_PER_POINT = 4
 
 _RAYS = 20
 _POINTS_PER_SIDE = 4
 _LEAST_WIDTH_DEG = 1e-4  # rays that lie in one vertical plane sweep a line, which must still touch cells
+
+_RAY_STEP_KM, _HIGHEST_RAY_KM, _RAY_TOP_KM, _RAY_POINTS_PER_SIDE = 0.5, 15.0, 20.0, 16
+_POLAR_MARGIN_DEG = 5.0  # further than this beyond the limit no footprint is drawn: it might go round the pole
+_CURVATURE_AT_KM = 10.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,15 @@ class RayPaths:
     lat_deg: FloatArray
     lon_deg: FloatArray
     height_km: FloatArray  # above sea level
+
+
+def _both_sides(
+    medium: Medium, tangent_km: FloatArray, top_km: float, points_per_side: int
+) -> tuple[FloatArray, FloatArray]:
+    """Heights and central angles from the tangent point, of shape (rays, points)."""
+    climb = medium.climb(tangent_km, top_km, _STEPS_PER_POINT * points_per_side)
+    height, angle = (values[:, ::_STEPS_PER_POINT] for values in climb)
+    return np.hstack([height[:, :0:-1], height]), np.hstack([-angle[:, :0:-1], angle])
 
 
 @dataclass(frozen=True)
@@ -58,9 +80,7 @@ class RayFan:
     def trace(self, tangent_km: FloatArray, top_km: float, points_per_side: int) -> RayPaths:
         """The part of each ray that lies below a top."""
         plane, time = self._pick(tangent_km)
-        climb = self.medium.climb(tangent_km, top_km, _STEPS_PER_POINT * points_per_side)
-        height, angle = (values[:, ::_STEPS_PER_POINT] for values in climb)
-        height, angle = np.hstack([height[:, :0:-1], height]), np.hstack([-angle[:, :0:-1], angle])
+        height, angle = _both_sides(self.medium, tangent_km, top_km, points_per_side)
         points = plane.point_km(self.medium.impact_km(tangent_km), self.medium.sea_level_km + height, angle)
         lat, lon, _ = to_geodetic(inertial_to_fixed(points, time[:, None]))
         return RayPaths(time, lat, lon, height)
@@ -81,6 +101,12 @@ class RayFan:
         (east, north, _), way = east_north_up(lat, lon), points[:, 1] - points[:, 0]
         return lat, lon, np.degrees(np.arctan2(dot(way, east), dot(way, north))) % 360
 
+    def track(self) -> TangentTrack:
+        height, first = np.unique(self.height_km, return_index=True)
+        elapsed = np.abs(self.time_unix_s - self.time_unix_s[0])[first]
+        lat, lon, azimuth = self.tangents(elapsed, self.medium.impact_km(height), height)
+        return TangentTrack(height, lat, np.unwrap(lon, period=360), np.unwrap(azimuth, period=360))
+
     def legs(self, tangent_km: FloatArray) -> RayLegs:
         plane, time = self._pick(tangent_km)
         impact = self.medium.impact_km(tangent_km)
@@ -90,7 +116,47 @@ class RayFan:
         return RayLegs(time, *(inertial_to_fixed(corner, time) for corner in corners))
 
 
-def footprint(fan: RayFan, top_km: float) -> shapely.Geometry | None:
+def _ways(track: TangentTrack, tangent_km: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For each ray: the point of the ellipsoid under its tangent point, the vertical there, and its direction."""
+    lat, lon, azimuth = (
+        np.interp(tangent_km, track.height_km, values) for values in (track.lat_deg, track.lon_deg, track.azimuth_deg)
+    )
+    (east, north, up), turn = east_north_up(lat, lon), np.radians(np.nan_to_num(azimuth))[:, None]
+    return from_geodetic(lat, lon, 0.0), up, np.sin(turn) * east + np.cos(turn) * north
+
+
+@dataclass(frozen=True)
+class TrackFan:
+    """The rays of an occultation without orbits, each in the vertical plane that its tangent track gives."""
+
+    track: TangentTrack
+    medium: Medium
+    curvature_km: float
+    time_unix_s: FloatArray
+    height_km: FloatArray  # descending
+
+    @classmethod
+    def along(cls, track: TangentTrack, air: Atmosphere, time_unix_s: FloatArray, height_km: FloatArray) -> "TrackFan":
+        ground, _, way = _ways(track, np.array([_CURVATURE_AT_KM]))
+        curvature_km = centre_of_curvature(ground[0], way[0])[1]
+        return cls(track, Medium(air, curvature_km), curvature_km, time_unix_s, height_km)
+
+    def within(self, tangent_km: FloatArray) -> FloatArray:
+        return np.clip(tangent_km, self.height_km[-1], self.height_km[0])
+
+    def trace(self, tangent_km: FloatArray, top_km: float, points_per_side: int) -> RayPaths:
+        """Points run the way of the azimuth. Without one, only the tangent points have a place."""
+        height, angle = _both_sides(self.medium, tangent_km, top_km, points_per_side)
+        ground, up, way = (vector[:, None] for vector in _ways(self.track, tangent_km))
+        outward = np.cos(angle)[..., None] * up + np.sin(angle)[..., None] * way
+        radius = (self.medium.sea_level_km + height)[..., None]
+        lat, lon, _ = to_geodetic(ground - self.curvature_km * up + radius * outward)
+        if np.isnan(self.track.azimuth_deg).any():
+            lat[angle != 0] = lon[angle != 0] = np.nan
+        return RayPaths(np.interp(-tangent_km, -self.height_km, self.time_unix_s), lat, lon, height)
+
+
+def footprint(fan: RayFan | TrackFan, top_km: float) -> shapely.Geometry | None:
     """An area in degrees, with longitudes that run on past the date line; None if no ray comes that low."""
     depth_km = top_km - fan.height_km[-1]
     if depth_km <= 0:
@@ -111,3 +177,27 @@ def footprint(fan: RayFan, top_km: float) -> shapely.Geometry | None:
     corners = np.stack([points[:-1, :-1], points[:-1, 1:], points[1:, 1:], points[1:, :-1]], axis=2)
     cells = shapely.convex_hull(shapely.multipoints(corners.reshape(-1, 4, 2)))
     return shapely.union_all(shapely.buffer(cells, _LEAST_WIDTH_DEG, quad_segs=1))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """When and where an occultation was, and the rays and footprints that are kept of it."""
+
+    time_unix_s: float
+    lat_deg: float
+    lon_deg: float
+    rays: RayPaths
+    footprints: tuple[bytes | None, ...]  # WKB; None unless it lies wholly within the latitude limit
+    beyond_latitude: bool
+
+
+def swept(fan: RayFan | TrackFan, place_km: float, tops_km: tuple[float, ...], limit_deg: float) -> Sweep:
+    place = fan.trace(fan.within(np.array([place_km])), top_km=0.0, points_per_side=1)
+    lat, lon = float(place.lat_deg[0, 1]), float(place.lon_deg[0, 1])
+    tangents = np.unique(fan.within(np.arange(-1.0, _HIGHEST_RAY_KM + 0.01, _RAY_STEP_KM)))
+    rays = fan.trace(tangents, max(_RAY_TOP_KM, tangents[-1]), _RAY_POINTS_PER_SIDE)
+    polar = abs(lat) > limit_deg + _POLAR_MARGIN_DEG
+    areas = [None if polar or np.isnan(rays.lat_deg).any() else footprint(fan, top) for top in tops_km]
+    beyond = [area is not None and max(-area.bounds[1], area.bounds[3]) > limit_deg for area in areas]
+    kept = tuple(None if area is None or out else shapely.to_wkb(area) for area, out in zip(areas, beyond, strict=True))
+    return Sweep(float(place.time_unix_s[0]), lat, lon, rays, kept, polar or any(beyond))

@@ -111,7 +111,12 @@ def inspect_file(data: bytes, name: str, settings: Settings) -> tuple[bool, list
         return product
     if occultation := describe_occultation.describe(data, name, settings.polphs):
         usable, lines = occultation
-        if usable and (known := name_of(data, name, settings.polphs)) and known.kind == "polPhs" and not known.bundle:
+        if (
+            usable
+            and (known := name_of(data, name, settings.polphs))
+            and known.kind in ("polPhs", "paz_pol")
+            and not known.bundle
+        ):
             usable, verdict = _trial(data, name, settings)
             lines = [*lines, verdict]
         return usable, lines

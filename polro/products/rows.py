@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from polro.arrays import FloatArray
+from polro.arrays import BoolArray, FloatArray
 from polro.calibration.pattern import Pattern
-from polro.calibration.profile import HEIGHTS_KM, Calibrated, Calibration, layer_mean_mm
+from polro.calibration.profile import HEIGHTS_KM, Calibrated, Calibration, layer_mean_mm, provided
+from polro.calibration.quality import lowest_trusted_km
 from polro.calibration.sums import fold_of
 from polro.errors import PolroError, Rejection
 from polro.flags import LevelQuality, Quality
@@ -25,7 +26,16 @@ from polro.products.pattern_file import read_pattern
 from polro.products.profiles import Provenance, Row, daily_product, occultation_product
 from polro.products.rain_model_file import RainModel, read_rain_model
 from polro.products.waves import Waves, wave_row
-from polro.records import FOOTPRINT_TOPS_KM, NATIVE_GRID, PLACE_RAY_KM, Occultation, Rejected, Series, Surroundings
+from polro.records import (
+    FOOTPRINT_TOPS_KM,
+    NATIVE_GRID,
+    OWN_CALIBRATION,
+    PLACE_RAY_KM,
+    Occultation,
+    Rejected,
+    Series,
+    Surroundings,
+)
 from polro.settings import Settings
 from polro.store import keys
 from polro.store.models import rain_family
@@ -72,9 +82,9 @@ def is_quiet(around: Surroundings, settings: Settings) -> bool:
 
 
 def is_candidate(around: Surroundings, settings: Settings) -> bool:
-    """Rain-free under both footprints, under a quiet ionosphere, and with no slip left in."""
+    """Rain-free under both footprints, under a quiet ionosphere, with no slip left in, and not calibrated already."""
     dry = settings.rain_classes.rain_free(around.rain.values, around.infrared.values).all()
-    return bool(dry) and is_quiet(around, settings) and not around.occultation.phase_jump
+    return bool(dry) and is_quiet(around, settings) and not (around.occultation.phase_jump or around.occultation.thin)
 
 
 def awaits(around: Surroundings) -> dict[str, str]:
@@ -100,9 +110,9 @@ def _quality(around: Surroundings, result: Calibrated, publication: Publication)
         Quality.BEYOND_LATITUDE_LIMIT: occultation.beyond_latitude,
         Quality.PARTIAL_COVERAGE: partial,
         Quality.ENDS_ABOVE_6KM: occultation.lowest_height_km >= FOOTPRINT_TOPS_KM[0],
-        Quality.NO_PATTERN: not result.pattern_used,
+        Quality.NO_PATTERN: not (result.pattern_used or occultation.thin),
         Quality.PARTIAL_PATTERN: result.pattern_used and result.unsupported.any(),
-        Quality.ACTIVE_IONOSPHERE: not is_quiet(around, settings),
+        Quality.ACTIVE_IONOSPHERE: abs(ionosphere.faraday_50km_deg) >= settings.max_faraday_deg,
         Quality.SOLAR_FLUX_EXTRAPOLATED: ionosphere.f107_extrapolated,
         Quality.PROVISIONAL: awaits(around),
         Quality.PHASE_JUMP: occultation.phase_jump,
@@ -110,10 +120,10 @@ def _quality(around: Surroundings, result: Calibrated, publication: Publication)
         Quality.STANDARD_REFRACTIVITY: occultation.refractivity_source == RefractivitySource.STANDARD,
         Quality.NO_SNR: np.isnan(occultation.snr_h),
         Quality.EXTRAPOLATED_PATTERN: result.extrapolated,
-        Quality.PROVISIONAL_PATTERN: publication.provisional_pattern,
+        Quality.PROVISIONAL_PATTERN: publication.provisional_pattern and not occultation.thin,
         Quality.NON_NATIVE_GRID: {rain.grid, infrared.grid} != {NATIVE_GRID},
     }
-    return Quality(sum(flag for flag, is_raised in raised.items() if is_raised))
+    return Quality(sum(flag for flag, is_raised in raised.items() if is_raised) | occultation.thin_flags)
 
 
 def _surroundings_row(around: Surroundings, publication: Publication) -> Row:
@@ -166,7 +176,7 @@ def _samples(occultation: Occultation, series: Series, result: Calibrated) -> di
         "sample_time": occultation.start_unix_s + series.time_s,
         "tangent_height": series.height_km,
         "dphi_raw": series.raw_mm[0],
-        "dphi_repaired": series.dphi_mm[0],
+        "dphi_repaired": series.raw_mm[0] if occultation.thin else series.dphi_mm[0],
         "dphi_pattern": result.pattern_mm,
         "dphi_trend": result.trend_mm,
         "dphi_calibrated": result.calibrated_mm,
@@ -203,10 +213,42 @@ def _plain_row(around: Surroundings, result: Calibrated, held_out_mm: FloatArray
     }
 
 
+def _thin_row(around: Surroundings, series: Series, publication: Publication) -> tuple[Row, dict[str, FloatArray]]:
+    """The provider's phase as it is. Whatever needs the ports, a pattern or an uncertainty is NaN."""
+    occultation, settings = around.occultation, publication.settings
+    result = provided(series.dphi_mm[0], series.provider_dphi_mm[0].astype(float))
+    measured, untrusted = np.isfinite(result.dphi_mm), occultation.trusted_above_km > HEIGHTS_KM
+    levels = {
+        LevelQuality.UNCERTAIN_HEIGHT: settings.uncertain_below_km > HEIGHTS_KM,
+        LevelQuality.NO_PATTERN: measured & bool(occultation.thin_flags & Quality.NO_PATTERN),
+        LevelQuality.PROVIDER_UNTRUSTED: untrusted,
+    }
+    sound = measured & ~untrusted & ~levels[LevelQuality.NO_PATTERN]
+    trusted_km = lowest_trusted_km(sound & ~levels[LevelQuality.UNCERTAIN_HEIGHT])
+    row = _plain_row(around, result, result.uncertainty_mm, publication) | {
+        "dphi_uncertainty": result.uncertainty_mm.astype(np.float32),
+        "level_flag": _level_flag(levels),
+        "dphi_mean_0_10km": layer_mean_mm(result.dphi_mm),
+        "notes": "; ".join(occultation.notes),
+        "lowest_trusted_height": trusted_km if np.isfinite(occultation.trusted_above_km) else np.nan,
+    }
+    row |= dict.fromkeys(("trend_slope", "arrival_azimuth", "signal_top_height"), np.nan)
+    row |= dict.fromkeys(("pattern_id", "pattern_id_l2", "rain_model_id"), NONE)
+    row |= ionosphere_row(around, series, result, sound, None, settings) | rain_row(around, series, result, sound, None)
+    row |= wave_row(None, occultation.frequencies_hz[0], series.track(), result, result.uncertainty_mm)
+    return row, _samples(occultation, series, result)
+
+
+def _level_flag(levels: Mapping[LevelQuality, BoolArray]) -> np.ndarray:
+    return np.sum([flag.value * raised for flag, raised in levels.items()], axis=0, dtype=np.int8)
+
+
 def occultation_row(
     around: Surroundings, series: Series, waves: Waves | None, publication: Publication
 ) -> tuple[Row, dict[str, FloatArray]]:
     """Its values in the daily product, and its series by sample and by ray."""
+    if around.occultation.thin:
+        return _thin_row(around, series, publication)
     occultation, settings, track = around.occultation, publication.settings, series.track()
     name, pattern = publication.pattern(occultation.family())
     try:
@@ -230,7 +272,7 @@ def occultation_row(
     }
     row: Row = _plain_row(around, result, calibration.dphi_mm(held_out), publication) | {
         "dphi_uncertainty": result.uncertainty_mm.astype(np.float32),
-        "level_flag": np.sum([flag.value * raised for flag, raised in levels.items()], axis=0, dtype=np.int8),
+        "level_flag": _level_flag(levels),
         "dphi_mean_0_10km": layer_mean_mm(result.dphi_mm),
         "pattern_id": name,
         "trend_slope": float(
@@ -274,26 +316,35 @@ def in_order(rows: Sequence[Row]) -> list[Row]:
 
 
 def sums_of(rows: Sequence[Row], publication: Publication) -> ValidationSums:
+    """Of rows with one calibration. A provider's has no held-out form, and no rain model learns from it."""
     columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    sound = columns["quality_flag"] & (Quality.NO_PATTERN | Quality.PHASE_JUMP) == 0
+    if rows[0]["calibration_source"] != OWN_CALIBRATION:
+        columns["dphi_held_out"] = columns["dphi"]
+    sound = columns["quality_flag"] & (Quality.NO_PATTERN | Quality.PHASE_JUMP | Quality.PROVIDER_CALIBRATION) == 0
     return validation_sums(publication.day, columns, sound, publication.settings.rain_classes)
 
 
 def day_files(
     rows: Sequence[Row], used: Sequence[tuple[str, str]], rejected: Sequence[Rejected], publication: Publication
 ) -> dict[str, bytes]:
-    """The daily product, the validation sums and the catalogue, by key."""
+    """The daily product, the validation sums of each calibration and the catalogue, by key."""
     day, files = publication.day, {}
     rows = in_order(rows)
     if rows:
         files[keys.daily_product(day)] = daily_product(day, rows, publication.provenance)
-        files[keys.validation_sums(day)] = encode_records([sums_of(rows, publication)])
+    for source in sorted({row["calibration_source"] for row in rows}):
+        key = keys.validation_sums(day) if source == OWN_CALIBRATION else keys.provider_sums(day, source)
+        files[key] = encode_records(
+            [sums_of([row for row in rows if row["calibration_source"] == source], publication)]
+        )
     return files | {keys.catalog(day): catalog(day, rows, used, rejected)}
 
 
 def preview_rows(batch: bytes, occultations: Sequence[Surroundings], publication: Publication) -> list[Row]:
     rows, unknown = [], {"dphi_expected": np.full(len(HEIGHTS_KM), np.nan), "dphi_expected_mean_0_10km": np.nan}
     for around, series in zip(occultations, decode_records(Series, batch), strict=True):
+        if around.occultation.thin:
+            continue
         pattern = publication.pattern(around.occultation.family())[1]
         calibration = Calibration(series.track(), pattern, publication.settings.calibration)
         held_out = calibration.dphi_mm(calibration.correction_mm(fold_of(series.occultation_id)))

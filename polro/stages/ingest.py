@@ -1,7 +1,10 @@
 """Ingest: a day's files become occultations, with their geometry, repaired slips and wave optics (steps 1 to 4)."""
 
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import shapely
@@ -15,11 +18,13 @@ from polro.constants import wavelength_mm
 from polro.errors import Reason, Rejection
 from polro.geometry.antenna import arrival, measured_direction, nominal_direction
 from polro.geometry.ray_geometry import RayGeometry, RefractivitySource, locate_rays
-from polro.geometry.rays import RayFan, footprint
+from polro.geometry.rays import swept
 from polro.inputs.granules.fields import FIELDS
 from polro.inputs.occultations.atmprf import read_timed_atmprf
-from polro.inputs.occultations.polphs import read_polphs
-from polro.observations import Atmosphere, Attitude, Band, Orbit, Recording
+from polro.inputs.occultations.names import find_stamp
+from polro.inputs.occultations.orbit_file import check_orbits
+from polro.inputs.occultations.thin import lacks_orbits, read_recording
+from polro.observations import Band, Companions, Orbit, Recording, ThinRecording
 from polro.plurals import counted
 from polro.products.waves import Waves, waves_of
 from polro.records import FARADAY_RAYS_KM, FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Occultation, Rejected, Series
@@ -29,6 +34,7 @@ from polro.sources.gathering import Attitudes, Gathering, InputFile, attitude_fo
 from polro.sources.places import source_of
 from polro.stages.colocate import request_for
 from polro.stages.stage import BATCH, Day, DayStage, Job
+from polro.stages.thin import thin_occultation
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
 from polro.store.records import encode_records
@@ -36,20 +42,8 @@ from polro.store.records import encode_records
 _TRANSITION_MARGIN_S = 1.0  # the change of tracking mode can itself slip half a cycle
 _GAP_S = 1.0
 _NOMINAL = "nominal"
-_RAY_STEP_KM, _HIGHEST_RAY_KM, _RAY_TOP_KM, _RAY_POINTS_PER_SIDE = 0.5, 15.0, 20.0, 16
-_POLAR_MARGIN_DEG = 5.0  # further than this beyond the limit no footprint is drawn: it might go round the pole
 
 Ingested = tuple[Occultation, Series, Waves | None]
-
-
-@dataclass(frozen=True)
-class Companions:
-    """What other files say about an occultation, each with its file's name."""
-
-    profile: tuple[str, Atmosphere] | None = None
-    model: tuple[str, Atmosphere] | None = None
-    attitude: tuple[str, Attitude] | None = None
-    start_gps_s: float | None = None  # the profile's, which shows whether the polPhs calendar is in GPS time
 
 
 @dataclass(frozen=True)
@@ -99,25 +93,19 @@ def _direction(recording: Recording, geometry: RayGeometry, companions: Companio
     return nominal_direction(receiver, transmitter), _NOMINAL
 
 
-def _footprints(fan: RayFan, lat_deg: float, limit_deg: float) -> tuple[tuple[bytes | None, ...], bool]:
-    """Each footprint that lies wholly within the latitude limit, and whether any does not."""
-    if abs(lat_deg) > limit_deg + _POLAR_MARGIN_DEG:
-        return (None,) * len(FOOTPRINT_TOPS_KM), True
-    areas = [footprint(fan, top) for top in FOOTPRINT_TOPS_KM]
-    beyond = [area is not None and max(-area.bounds[1], area.bounds[3]) > limit_deg for area in areas]
-    kept = tuple(None if area is None or out else shapely.to_wkb(area) for area, out in zip(areas, beyond, strict=True))
-    return kept, any(beyond)
-
-
-def _check(recording: Recording, companions: Companions) -> None:
+def _check(recording: Recording | ThinRecording, companions: Companions) -> None:
     if recording.provider_bad:
         raise Rejection(Reason.PROVIDER_FLAG, "the provider flags it as bad")
     if companions.profile and companions.profile[1].provider_bad:
         raise Rejection(Reason.PROVIDER_FLAG, f"the provider flags it as bad in {companions.profile[0]}")
 
 
-def make_occultation(recording: Recording, source_file: str, companions: Companions, settings: Settings) -> Ingested:
+def make_occultation(
+    recording: Recording | ThinRecording, source_file: str, companions: Companions, settings: Settings
+) -> Ingested:
     _check(recording, companions)
+    if isinstance(recording, ThinRecording):
+        return *thin_occultation(recording, source_file, companions, settings), None
     bands = [band for band in (recording.l1, recording.l2) if band is not None]
     usable = [has_signal(recording.time_s, b, wavelength_mm(b.frequency_hz), settings.min_snr) for b in bands]
     geometry = locate_rays(recording, usable[0], companions.profile[1] if companions.profile else None)
@@ -141,12 +129,8 @@ def make_occultation(recording: Recording, source_file: str, companions: Compani
     if settings.attitude and frame == _NOMINAL:
         notes.append("no usable attitude covers it, so its angles are nominal")
     angles = arrival(direction)
-    place = fan.trace(fan.within(np.array([PLACE_RAY_KM])), top_km=0.0, points_per_side=1)
-    lat, lon = float(place.lat_deg[0, 1]), float(place.lon_deg[0, 1])
-    footprints, beyond = _footprints(fan, lat, settings.max_latitude_deg)
-    legs = fan.legs(fan.within(np.array(FARADAY_RAYS_KM)))
-    tangents = np.unique(fan.within(np.arange(-1.0, _HIGHEST_RAY_KM + 0.01, _RAY_STEP_KM)))
-    rays = fan.trace(tangents, max(_RAY_TOP_KM, tangents[-1]), _RAY_POINTS_PER_SIDE)
+    sweep = swept(fan, PLACE_RAY_KM, FOOTPRINT_TOPS_KM, settings.max_latitude_deg)
+    legs, rays = fan.legs(fan.within(np.array(FARADAY_RAYS_KM))), sweep.rays
     high = trend_samples(fan.height_km, settings.calibration)
     geoid_km = companions.profile[1].geoid_km if companions.profile else np.nan
     waves = waves_of(recording.occultation_id, bands[0], geometry, repaired[0].dphi_mm, geoid_km)
@@ -158,9 +142,9 @@ def make_occultation(recording: Recording, source_file: str, companions: Compani
         model_file=companions.model[0] if companions.model else "",
         attitude_file=companions.attitude[0] if companions.attitude and frame != _NOMINAL else "",
         start_unix_s=recording.start_unix_s,
-        time_unix_s=float(place.time_unix_s[0]),
-        lat_deg=lat,
-        lon_deg=lon,
+        time_unix_s=sweep.time_unix_s,
+        lat_deg=sweep.lat_deg,
+        lon_deg=sweep.lon_deg,
         lowest_height_km=float(fan.height_km[-1]),
         transition_height_km=(
             np.nan if transition is None else float(np.interp(transition, elapsed, fan.height_km, np.nan, np.nan))
@@ -176,12 +160,13 @@ def make_occultation(recording: Recording, source_file: str, companions: Compani
         signal_gap=bool(np.any(np.diff(elapsed)[fan.height_km[1:] < HEIGHTS_KM[-1]] > _GAP_S)),
         snr_h=float(repaired[0].snr_h[high].mean()),
         snr_v=float(repaired[0].snr_v[high].mean()),
-        footprints=footprints,
-        beyond_latitude=beyond,
+        footprints=sweep.footprints,
+        beyond_latitude=sweep.beyond_latitude,
         leg_time_unix_s=legs.time_unix_s,
         leg_corners_km=np.stack([legs.transmitter_km, legs.apex_km, legs.receiver_km]),
         notes=tuple(notes),
         has_waves=waves is not None,
+        orbit_file=recording.orbit_file,
     )
     provider = [on_product_heights(profile) for profile in recording.provider_profiles]
     series = Series(
@@ -205,7 +190,7 @@ def make_occultation(recording: Recording, source_file: str, companions: Compani
 
 
 def ingest_file(data: bytes, key: str, companions: Companions, settings: Settings) -> Ingested:
-    recording = read_polphs(data, key.rpartition("/")[2], settings.polphs, companions.start_gps_s)
+    recording = read_recording(data, key.rpartition("/")[2], settings.polphs, companions)
     try:
         with np.errstate(all="ignore"):
             return make_occultation(recording, key, companions, settings)
@@ -214,10 +199,28 @@ def ingest_file(data: bytes, key: str, companions: Companions, settings: Setting
         raise Rejection(Reason.IMPLAUSIBLE, f"no ray geometry fits its values ({error})") from None
 
 
-def _ingest_one(
-    files: dict[str, list[InputFile]], attitudes: Attitudes, settings: Settings
-) -> tuple[Ingested | None, list[Rejected]]:
+def _orbits(name: str, gathering: Gathering, settings: Settings, rejected: list[Rejected]) -> tuple[str, bytes] | None:
+    stamp = find_stamp(name)
+    assert stamp is not None
+
+    def sound(file: InputFile) -> bytes:
+        decode(settings, check_orbits, data := file.read(), file.key, settings.polphs, stamp.minute.timestamp())
+        return data
+
+    return newest_usable(gathering.orbit_files(name), sound, rejected)
+
+
+def ingest_one(
+    name: str,
+    files: dict[str, list[InputFile]],
+    gathering: Gathering,
+    attitudes: Attitudes,
+    settings: Settings,
+    make: Callable[[bytes, str, Companions, Settings], Any] = ingest_file,
+) -> tuple[Any, list[Rejected]]:
+    """What `make` gives for the occultation's best file, with its companions; None if no file is usable."""
     rejected: list[Rejected] = []
+    orbits = cache(lambda: _orbits(name, gathering, settings, rejected))
     profile, model = (
         newest_usable(files[kind], lambda file: decode(settings, read_timed_atmprf, file.read()), rejected)
         for kind in ("atmPrf", "model")
@@ -227,12 +230,16 @@ def _ingest_one(
         model=(model[0], model[1][0]) if model else None,
         attitude=attitude_for(files["polPhs"][0].name, attitudes) if files["polPhs"] else None,
         start_gps_s=profile[1][1] if profile else None,
+        occultation_id=name,
     )
-    made = newest_usable(
-        files["polPhs"],
-        lambda file: decode(settings, ingest_file, file.read(), file.key, companions, settings),
-        rejected,
-    )
+
+    def ingest(file: InputFile) -> Any:
+        data = file.read()
+        needed = gathering.may_have_orbits(name) and decode(settings, lacks_orbits, data, settings.polphs)
+        given = replace(companions, orbits=orbits()) if needed else companions
+        return decode(settings, make, data, file.key, given, settings)
+
+    made = newest_usable([*files["polPhs"], *files["paz_pol"]], ingest, rejected)
     if made is None:
         unpaired = Rejection(Reason.UNPAIRED, "its occultation has no usable polPhs file")
         chosen = [part[0] for part in (profile, model) if part]
@@ -250,6 +257,7 @@ def _summary(occultations: list[Occultation], rejected: list[Rejected]) -> dict:
             {
                 occultation.family(band)
                 for occultation in occultations
+                if not occultation.thin
                 for band in range(len(occultation.frequencies_hz))
             }
         ),
@@ -283,7 +291,7 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
         rejected = gathering.rejected
         writer.begin()
         for made, refused in job.workers.each(
-            lambda files: _ingest_one(files, attitudes, settings), gathering.by_occultation()
+            lambda group: ingest_one(*group, gathering, attitudes, settings), gathering.by_occultation()
         ):
             rejected += refused
             if made:

@@ -1,4 +1,4 @@
-"""Validation statistics over every published day, from one small object a day."""
+"""Validation statistics over every published day, from one small object a day. Each calibration has its own."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ import numpy as np
 from polro.monitoring.ledgers import excluded_days
 from polro.plurals import counted
 from polro.products.statistics_files import statistics_files
+from polro.records import PROVIDERS
 from polro.settings import Settings
 from polro.stages.stage import READS_AT_ONCE, Job, StoreStage
 from polro.store import keys
@@ -24,10 +25,11 @@ from polro.workers import in_threads
 SIMULATED = {rain_family(simulated): simulated for simulated in (False, True)}  # by family of rain models
 
 
-def counted_days(store: Location) -> dict[date, Entry]:
+def counted_days(store: Location, folder: str = keys.VALIDATION_SUMS) -> dict[date, Entry]:
     """The validation sums of the published days, without those that monitoring keeps from the pattern."""
-    excluded = excluded_days(store)
-    return {day: entry for day, entry in keys.dated(store.find(keys.VALIDATION_SUMS)).items() if day not in excluded}
+    found = keys.dated(store.find(folder))
+    excluded = excluded_days(store) if found else ()
+    return {day: entry for day, entry in found.items() if day not in excluded}
 
 
 def statistics_uses(sums: Mapping[date, Entry], settings: Settings) -> Uses:
@@ -61,21 +63,32 @@ def read_validation_sums(
     return add_days([days[day] for day in sorted(days)]) if days else None
 
 
+def _provider_files(job: Job, provider: str, entries: Mapping[date, Entry]) -> dict[str, bytes]:
+    sums, settings = read_validation_sums(job.store, entries), job.settings.scientific()
+    files = job.workers.call(statistics_files, sums, list(entries), settings) if sums else {}
+    return {f"provider/{provider.lower()}/{name}": data for name, data in files.items()}
+
+
 def update_statistics(job: Job) -> None:
     store = job.store
     entries = counted_days(store)
+    theirs = {provider: counted_days(store, keys.provider_sums_folder(provider)) for provider in PROVIDERS}
     uses, last = statistics_uses(entries, job.settings), read_manifest(store, "statistics", None)
-    if not why_due(last, uses) or not (entries or last):
+    uses["inputs"] += [entry for found in theirs.values() for entry in found.values()]
+    days = set(entries).union(*theirs.values())
+    if not why_due(last, uses) or not (days or last):
         return
     sums = read_validation_sums(store, entries)
     files = job.workers.call(statistics_files, sums, list(entries), job.settings.scientific()) if sums else {}
+    for provider, found in theirs.items():
+        files |= _provider_files(job, provider, found)
     training = training_digests(sums, job.settings) if sums else {}
     writer = StageWriter(store, "statistics", None, uses)
     writer.begin()
     for name, data in files.items():
         writer.write(f"{keys.VALIDATION}/{name}", data)
-    writer.commit({"days": len(entries), "rain_training": training}, files=tuple(last.outputs) if last else ())
-    job.log(f"validation statistics: {counted(len(entries), 'day')}")
+    writer.commit({"days": len(days), "rain_training": training}, files=tuple(last.outputs) if last else ())
+    job.log(f"validation statistics: {counted(len(days), 'day')}")
 
 
 STAGE = StoreStage("statistics", "statistics", 2, "statistics", update_statistics, repairable=True)

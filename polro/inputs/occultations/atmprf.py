@@ -8,7 +8,8 @@ from polro.arrays import FloatArray
 from polro.errors import Reason, Rejection
 from polro.inputs.occultations.hints import SCALES, canonical_unit, is_unstated
 from polro.inputs.occultations.netcdf import FileVariable, NetcdfFile, is_flagged, open_netcdf
-from polro.observations import Atmosphere
+from polro.inputs.occultations.places import degrees, tangent_track
+from polro.observations import Atmosphere, TangentTrack
 
 HEIGHT = ("MSL_alt",)
 REFRACTIVITY = ("Ref", "refractivity")
@@ -49,11 +50,25 @@ def atmosphere_of(file: NetcdfFile) -> Atmosphere:
         refractivity = np.where(refractivity > 0, refractivity, np.nan)
         height_km, refractivity = _ascending(length_km(height, 3.0, 1000.0), refractivity, height.name)
         _check_refractivity(height_km, refractivity)
-        return Atmosphere(height_km, refractivity, _geoid_km(file), provider_bad)
+        return Atmosphere(height_km, refractivity, _geoid_km(file), provider_bad, *_track(file, height))
     except Rejection as rejection:
         if provider_bad and rejection.reason in (Reason.TOO_SHORT, Reason.IMPLAUSIBLE):
             raise Rejection(Reason.PROVIDER_FLAG, f"the provider marks it bad, and {rejection}") from None
         raise
+
+
+def _track(file: NetcdfFile, height: FileVariable) -> tuple[TangentTrack | None, str]:
+    """From the series, else from the attributes of the same names. Only thin files need it, so a fault is only named."""
+    parts: list[FloatArray | float] = []
+    try:
+        for names in (("Lat", "latitude"), ("Lon", "longitude"), ("Azim", "azimuth")):
+            if (series := file.series(*names)) and np.isfinite(_beside(series, height)).any():
+                parts.append(degrees(series))
+            else:
+                parts.append(np.nan if (value := file.number(*names)) is None else value)
+        return tangent_track(length_km(height, 3.0, 1000.0), *parts), ""
+    except Rejection as rejection:
+        return None, rejection.detail
 
 
 def read_bending(data: bytes) -> ProviderBending:

@@ -1,5 +1,7 @@
 """Which kind of occultation file some bytes are, whatever they are called."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polro.errors import Rejection
@@ -8,9 +10,9 @@ from polro.inputs.occultations.atmprf import HEIGHT, REFRACTIVITY
 from polro.inputs.occultations.bundles import gunzip
 from polro.inputs.occultations.hints import NO_HINTS, Hints
 from polro.inputs.occultations.leoatt import is_leoatt, read_leoatt
-from polro.inputs.occultations.names import CdaacName, find_stamp
+from polro.inputs.occultations.names import ORBITS, CdaacName, find_stamp
 from polro.inputs.occultations.netcdf import is_netcdf, open_netcdf
-from polro.inputs.occultations.paz_pol import SERIES
+from polro.inputs.occultations.paz_pol import SERIES, paz_pol_of, stamp_for
 from polro.inputs.occultations.polphs import file_stamp, stamp_of
 from polro.inputs.occultations.polphs_reading import Reading
 
@@ -18,12 +20,14 @@ _FEWEST_SERIES = 8  # time, a phase and two positions
 
 
 def content_kind(reading: Reading) -> str | None:
-    """A kind of CdaacName, or "paz_pol". The rest of what bears an occultation's stamp is "other"."""
+    """A kind of CdaacName. The rest of what bears an occultation's stamp is "other"."""
     file = reading.file
     if any(reading.candidates(meaning) for meaning in ("phase_h", "phase_v", "dphi")):
         return "polPhs"
     if file.series(*(phase for phase, _ in SERIES)):
         return "paz_pol"
+    if reading.candidates("provider_dphi_pattern") or reading.candidates("provider_dphi_linear"):
+        return "polPhs"
     if file.series(*HEIGHT) and file.series(*REFRACTIVITY, "Vp"):
         if file.series("Bend_ang", "Opt_bend_ang") or not file.series("Vp"):
             return "atmPrf"
@@ -31,6 +35,8 @@ def content_kind(reading: Reading) -> str | None:
         return "other" if file.series("Ref_obs", "Temp_1gs") else "model"
     if not file_stamp(reading):
         return None
+    if file.series("exL1") and reading.candidates("receiver_x"):
+        return ORBITS
     # With a stamp and as many series as orbits need, it is better that the reader says what to map.
     unknown = not file.series(*HEIGHT, "exL1") and sum(one.is_series for one in file.variables) >= _FEWEST_SERIES
     return "polPhs" if unknown else "other"
@@ -39,7 +45,7 @@ def content_kind(reading: Reading) -> str | None:
 def identify(data: bytes, name: str, hints: Hints = NO_HINTS) -> CdaacName | None:
     """The name that the file would have had, with the oldest possible version. None if it is no occultation file.
 
-    Raises Rejection for a netCDF file that is damaged, or is a polPhs or atmPrf file that nothing gives an id.
+    Raises Rejection for a netCDF file that is damaged, or is an occultation's file that nothing gives an id.
     """
     try:
         data = gunzip(data)
@@ -55,6 +61,7 @@ def identify(data: bytes, name: str, hints: Hints = NO_HINTS) -> CdaacName | Non
     with open_netcdf(data) as file:
         reading = Reading(file, hints)
         kind = content_kind(reading)
-        if kind is None or kind == "paz_pol":
-            return None
-        return stamp_of(reading, name).as_name(kind)
+        if kind == "paz_pol":
+            found = paz_pol_of(file, name)
+            return replace(stamp_for(found).as_name(kind), inferred=found.occultation_id is None)
+        return stamp_of(reading, name).as_name(kind) if kind else None

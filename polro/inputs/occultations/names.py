@@ -48,6 +48,7 @@ class CdaacName:
     receiver: str | None
     bundle: bool
     version: tuple[tuple[int, ...], ...]  # newer is greater: UCAR's version first, then ICE's
+    inferred: bool = False  # the id is made from a time and a transmitter, so its minute may not be CDAAC's
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""JPL's paz_pol files: calibrated already, and without orbits, so they serve only for comparison.
+"""JPL's paz_pol files: calibrated already, and without orbits. They serve for comparison, and as thin files.
 
 The variables are known. The file names and attributes that say which occultation it is are not, so several are tried.
 """
@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from polro.errors import Reason, Rejection
-from polro.geometry.timescales import gps_to_unix_s, unix_to_gps_s
+from polro.geometry.timescales import gps_to_unix_s, unix_to_gps_s, utc_datetime
 from polro.inputs.occultations.atmprf import length_km
-from polro.inputs.occultations.hints import NO_HINTS, canonical_unit, is_unstated
+from polro.inputs.occultations.hints import MEANINGS, NO_HINTS, canonical_unit, is_unstated
 from polro.inputs.occultations.names import Stamp, find_stamp
 from polro.inputs.occultations.netcdf import NetcdfFile, as_number, as_text, open_netcdf
 from polro.inputs.occultations.polphs_heights import provider_profile
 from polro.inputs.occultations.polphs_reading import Reading
 from polro.inputs.occultations.polphs_times import stated_start_unix_s
+from polro.inputs.transmitters import builtin_transmitters
 from polro.observations import ProviderProfile
 
 # The smoothed series first, as it is the one that is like polro's.
@@ -41,6 +42,7 @@ class PazPol:
     lon_deg: float | None
     profile: ProviderProfile
     simulated: bool
+    start_is_named: bool = False
 
 
 def read_paz_pol(data: bytes, name: str) -> PazPol:
@@ -54,16 +56,31 @@ def paz_pol_of(file: NetcdfFile, name: str) -> PazPol:
     texts = [basename, *(value for value in file.attributes.values() if isinstance(value, str))]
     stamp = next(filter(None, map(find_stamp, texts)), None)
     transmitter, svn = (stamp.transmitter, None) if stamp else _transmitter(file, basename)
+    start_unix_s, start_is_named = _start_unix_s(file, basename, stamp)
     return PazPol(
-        start_unix_s=_start_unix_s(file, basename, stamp),
+        start_unix_s=start_unix_s,
         occultation_id=str(stamp) if stamp else None,
         transmitter=transmitter,
         svn=svn,
-        lat_deg=file.number("lat", "latitude"),
-        lon_deg=file.number("lon", "longitude"),
+        lat_deg=file.number(*MEANINGS["lat"].spellings),
+        lon_deg=file.number(*MEANINGS["lon"].spellings),
         profile=profile,
         simulated=file.simulated,
+        start_is_named=start_is_named,
     )
+
+
+def stamp_for(found: PazPol) -> Stamp:
+    """The id that it holds, or else the one that CDAAC would give it, to within a minute or two."""
+    if stamp := find_stamp(found.occultation_id or ""):
+        return stamp
+    minute, table = utc_datetime(found.start_unix_s // 60 * 60), builtin_transmitters()
+    codes = (f"G{prn:02d}" for prn in range(1, _HIGHEST_PRN + 1) if found.svn)
+    transmitter = found.transmitter or next((c for c in codes if table.lookup(c, minute.date())[0] == found.svn), None)
+    if transmitter is None:
+        cause = f"the PRN of SVN {found.svn} on that day is unknown" if found.svn else "it names no transmitter"
+        raise Rejection(Reason.MISSING_VARIABLE, f"it is a paz_pol file that nothing gives an id: {cause}")
+    return Stamp("PAZ1", minute, transmitter)
 
 
 def _profile(file: NetcdfFile) -> ProviderProfile:
@@ -78,7 +95,8 @@ def _profile(file: NetcdfFile) -> ProviderProfile:
     raise Rejection(Reason.MISSING_VARIABLE, f"it has values for neither {wanted}; it holds {file.listing()}")
 
 
-def _start_unix_s(file: NetcdfFile, basename: str, stamp: Stamp | None) -> float:
+def _start_unix_s(file: NetcdfFile, basename: str, stamp: Stamp | None) -> tuple[float, bool]:
+    """With whether only the name gives it."""
     named_s = stamp.minute.timestamp() if stamp else None
     if named_s is None and (match := _NAMED_TIME.search(basename)):
         try:
@@ -89,10 +107,10 @@ def _start_unix_s(file: NetcdfFile, basename: str, stamp: Stamp | None) -> float
     # JPL also counts seconds from 2000, which would read as a date 20 years early.
     for start_s in () if stated_s is None else (stated_s, _from_j2000(stated_s)):
         if start_s > _PAZ_LAUNCH_UNIX_S and (named_s is None or abs(start_s - named_s) < _NAME_SLACK_S):
-            return start_s
+            return start_s, False
     if named_s is None:
         raise Rejection(Reason.MISSING_VARIABLE, "neither its name nor its attributes say when the occultation was")
-    return named_s
+    return named_s, True
 
 
 def _from_j2000(misread_unix_s: float) -> float:

@@ -11,9 +11,10 @@ from polro.errors import Reason, Rejection
 from polro.inputs.occultations.hints import NO_HINTS, Hints
 from polro.inputs.occultations.names import Stamp, find_stamp
 from polro.inputs.occultations.netcdf import FileVariable, as_text, is_flagged, open_netcdf
+from polro.inputs.occultations.orbit_file import OrbitFile
 from polro.inputs.occultations.polphs_bands import KeptSamples, read_l1, read_l2
 from polro.inputs.occultations.polphs_heights import read_heights_km, read_provider_profiles
-from polro.inputs.occultations.polphs_orbits import POSITIONS, OrbitVariables, find_orbits, read_orbits
+from polro.inputs.occultations.polphs_orbits import POSITIONS, OrbitVariables, check_place, find_orbits, read_orbits
 from polro.inputs.occultations.polphs_reading import Reading
 from polro.inputs.occultations.polphs_times import Clock, ordered_samples, possible_clocks, transition_s, when
 from polro.inputs.occultations.rough_rays import rough_rays
@@ -22,6 +23,8 @@ from polro.observations import Recording
 _NAME_SLACK_S = 900.0  # an id gives the minute of the start, of the end, or of some moment between
 _LOWEST_STRAIGHT_KM, _HIGHEST_STRAIGHT_KM = -300.0, 150.0
 
+_Orbits = OrbitVariables | OrbitFile
+
 
 def read_polphs(data: bytes, name: str, hints: Hints = NO_HINTS, companion_gps_s: float | None = None) -> Recording:
     """`companion_gps_s` is the start_time of the occultation's atmPrf file, which can tell GPS time from UTC."""
@@ -29,13 +32,27 @@ def read_polphs(data: bytes, name: str, hints: Hints = NO_HINTS, companion_gps_s
         return occultation_of(Reading(file, hints), name, companion_gps_s)
 
 
-def occultation_of(reading: Reading, name: str, companion_gps_s: float | None = None) -> Recording:
+def occultation_of(
+    reading: Reading, name: str, companion_gps_s: float | None = None, orbit_file: OrbitFile | None = None
+) -> Recording:
     """Afterwards the reading says what was taken for each meaning, or what would cure the rejection."""
-    time, orbits = _find_series(reading)
+    time, orbits = _find_series(reading, orbit_file)
     stamp = stamp_of(reading, name)
-    clocks = possible_clocks(reading, time, orbits.time, stamp.minute.timestamp(), companion_gps_s)
+    clocks = possible_clocks(
+        reading,
+        time,
+        time if orbit_file else orbits.time,
+        stamp.minute.timestamp(),
+        companion_gps_s,
+        orbit_start_gps_s=orbit_file.clock.start_gps_s if orbit_file else None,
+    )
     clock = clocks[0] if len(clocks) == 1 else _fitting_clock(reading, stamp, time, orbits, clocks)
     return _assemble(reading, stamp, time, orbits, clock)
+
+
+def check_start(stamp: Stamp, clock: Clock) -> None:
+    if abs(clock.start_unix_s - stamp.minute.timestamp()) > _NAME_SLACK_S:
+        raise Rejection(Reason.IMPLAUSIBLE, f"its id is {stamp}, but it starts at {when(clock.start_unix_s)} UTC")
 
 
 def file_stamp(reading: Reading) -> Stamp | None:
@@ -54,7 +71,7 @@ def stamp_of(reading: Reading, name: str) -> Stamp:
     )
 
 
-def _find_series(reading: Reading) -> tuple[FileVariable, OrbitVariables]:
+def _find_series(reading: Reading, orbit_file: OrbitFile | None) -> tuple[FileVariable, _Orbits]:
     """The axes, or one refusal that lists everything that is missing."""
     h, v, dphi = (reading.candidates(meaning) for meaning in ("phase_h", "phase_v", "dphi"))
     phases = h if h and v else dphi
@@ -71,7 +88,7 @@ def _find_series(reading: Reading) -> tuple[FileVariable, OrbitVariables]:
     time = reading.one_of("time", times)
     if times and time is None:
         raise Rejection(Reason.TOO_SHORT, f"{times[0].name} holds only fill values")
-    orbits = find_orbits(reading, time) if time else None
+    orbits = orbit_file or (find_orbits(reading, time) if time else None)
     if time and orbits and not absent:
         return time, orbits
 
@@ -83,12 +100,14 @@ def _find_series(reading: Reading) -> tuple[FileVariable, OrbitVariables]:
         sizes = sizes or {one.size for one in reading.file.variables if one.is_series}
         if not absent or (size and sizes - {size} and not reading.candidates("orbit_time")):
             absent.append("orbit_time")
-    raise reading.missing(absent)
+    rejection = reading.missing(absent)
+    if set(POSITIONS) <= set(absent):
+        detail = f"no conPhs or atmPhs file gives its orbits, and {rejection}"
+        raise Rejection(rejection.reason, detail)
+    raise rejection
 
 
-def _fitting_clock(
-    reading: Reading, stamp: Stamp, time: FileVariable, orbits: OrbitVariables, clocks: list[Clock]
-) -> Clock:
+def _fitting_clock(reading: Reading, stamp: Stamp, time: FileVariable, orbits: _Orbits, clocks: list[Clock]) -> Clock:
     """With orbits in GPS seconds, the wrong scale for the start moves every ray by about 40 km in height."""
     lengths = {}
     for clock in clocks:
@@ -105,13 +124,18 @@ def _fitting_clock(
     return (fitting or clocks)[0]
 
 
-def _assemble(reading: Reading, stamp: Stamp, time: FileVariable, orbits: OrbitVariables, clock: Clock) -> Recording:
-    if abs(clock.start_unix_s - stamp.minute.timestamp()) > _NAME_SLACK_S:
-        raise Rejection(Reason.IMPLAUSIBLE, f"its id is {stamp}, but it starts at {when(clock.start_unix_s)} UTC")
+def _assemble(reading: Reading, stamp: Stamp, time: FileVariable, orbits: _Orbits, clock: Clock) -> Recording:
+    check_start(stamp, clock)
     all_s = clock.from_start_s(reading, "time", time)
     index = ordered_samples(reading, time.name, all_s)
-    node_s = all_s if orbits.time is time else clock.from_start_s(reading, "orbit_time", orbits.time)
-    covered, receiver, transmitter = read_orbits(reading, orbits, clock, node_s, all_s[index])
+    if isinstance(orbits, OrbitFile):
+        covered, receiver, transmitter = orbits.at(clock.start_gps_s, all_s[index])
+        check_place(reading, receiver, transmitter, clock.start_unix_s + all_s[index][covered])
+        for note in orbits.reading.notes:
+            reading.note(f"in the orbits' file, {note}")
+    else:
+        node_s = all_s if orbits.time is time else clock.from_start_s(reading, "orbit_time", orbits.time)
+        covered, receiver, transmitter = read_orbits(reading, orbits, clock, node_s, all_s[index])
     index = index[covered]
     time_s, rays = all_s[index], rough_rays(receiver.position_km, transmitter.position_km)
     lowest_km, highest_km = np.min(rays.straight_km), np.max(rays.straight_km)
@@ -137,5 +161,6 @@ def _assemble(reading: Reading, stamp: Stamp, time: FileVariable, orbits: OrbitV
         provider_bad=flag is not None and is_flagged(flag),
         simulated=reading.file.simulated,
         provider_profiles=read_provider_profiles(reading, samples, clock, time_s, height_km, l1.frequency_hz),
+        orbit_file=orbits.name if isinstance(orbits, OrbitFile) else "",
     )
     return replace(recording, notes=tuple(reading.notes))

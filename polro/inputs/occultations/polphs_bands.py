@@ -33,7 +33,7 @@ class KeptSamples:
 
 
 def read_l1(reading: Reading, samples: KeptSamples, stamp: Stamp) -> Band:
-    frequency_hz = _frequency_hz(reading, stamp, 0)
+    frequency_hz = carrier_hz(reading, stamp, 0)
     snr_h, snr_v = _snr(reading, samples, stamp, "", None)
     h, v = reading.series("phase_h", samples.size), reading.series("phase_v", samples.size)
     if h and v:
@@ -71,7 +71,7 @@ def read_l2(reading: Reading, samples: KeptSamples, stamp: Stamp) -> Band | None
         h, v = reading.series("phase_h_l2", samples.size), reading.series("phase_v_l2", samples.size)
         if not (h and v):
             raise Rejection(Reason.MISSING_VARIABLE, "it has no phases of both ports at the times of L1")
-        frequency_hz = _frequency_hz(reading, stamp, 1)
+        frequency_hz = carrier_hz(reading, stamp, 1)
         l1_snr = reading.taken.get("snr_h", "")
         l1_unit = next((unit for unit in SCALES["snr"] if f" in {unit}" in l1_snr), None)
         snr_h, snr_v = _snr(reading, samples, stamp, "_l2", l1_unit)
@@ -81,7 +81,7 @@ def read_l2(reading: Reading, samples: KeptSamples, stamp: Stamp) -> Band | None
         return None
 
 
-def _frequency_hz(reading: Reading, stamp: Stamp, band: int) -> float:
+def carrier_hz(reading: Reading, stamp: Stamp, band: int) -> float:
     """From the settings, else from the file, else from the transmitter's name."""
     transmitter, carriers = stamp.transmitter, reading.hints.carriers_mhz
     given = carriers.get(transmitter) or carriers.get(transmitter[0], ())

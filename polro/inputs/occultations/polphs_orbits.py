@@ -197,6 +197,14 @@ def _says_j2000(reading: Reading, found: OrbitVariables) -> bool:
     return any(word in text and "NOT" not in text for text in texts for word in ("J2000", "EME2000", "GCRF", "ICRF"))
 
 
+def check_place(reading: Reading, receiver: Orbit, transmitter: Orbit, unix_s: FloatArray) -> None:
+    """For inertial orbits from another file."""
+    miss_km = _place_miss_km(reading, receiver, transmitter, unix_s)
+    if miss_km and miss_km["inertial"] > _PLACE_KM:
+        detail = f"its lat and lon are {miss_km['inertial']:,.0f} km from the tangent point of the orbits"
+        raise Rejection(Reason.IMPLAUSIBLE, detail)
+
+
 def _place_miss_km(
     reading: Reading, receiver: Orbit, transmitter: Orbit, unix_s: FloatArray
 ) -> dict[str, float] | None:

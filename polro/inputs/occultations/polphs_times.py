@@ -92,7 +92,7 @@ def _axis(
     """Seconds, and the GPS time that they count from: None for the occultation's start."""
     unit = reading.stated_unit(meaning, variable)
     if unit is None:
-        reading.note(f"{variable.name}: no unit is given; seconds were taken, and checked against the orbits")
+        reading.note(f"{variable.name}: no unit is given; seconds were taken, and checked against the geometry")
     reading.taken[meaning] = f"{variable.name} in {unit or 's (inferred)'}"
     seconds = variable.values * SCALES["time"][unit or "s"]
     first_s = float(np.nanmin(seconds))
@@ -126,12 +126,25 @@ def _stated_scale(reading: Reading) -> str | None:
 
 
 def possible_clocks(
-    reading: Reading, time: FileVariable, orbit_time: FileVariable, named_unix_s: float, companion_gps_s: float | None
+    reading: Reading,
+    time: FileVariable | None,
+    orbit_time: FileVariable | None,
+    named_unix_s: float,
+    companion_gps_s: float | None,
+    *,
+    usually_gps: bool = False,
+    orbit_start_gps_s: float | None = None,
 ) -> list[Clock]:
-    """One clock; or two, where only the geometry can tell whether the calendar attributes are UTC or GPS time."""
+    """One clock; or two, where only the geometry can tell whether the calendar attributes are UTC or GPS time.
+
+    `orbit_start_gps_s` is the start of another file that holds the orbits.
+    """
     scale, label_s = _stated_scale(reading), _calendar_label_s(reading)
     near_unix_s = named_unix_s if label_s is None else label_s
-    seconds, epoch_gps_s = _axis(reading, "time", time, scale == "gps", near_unix_s)
+    seconds, epoch_gps_s = np.zeros(1), None
+    if time is not None:
+        meaning = "provider_time" if time in reading.candidates("provider_time") else "time"
+        seconds, epoch_gps_s = _axis(reading, meaning, time, scale == "gps", near_unix_s)
     start_gps_s = _stated_start_gps_s(reading, scale == "gps", near_unix_s)
     if start_gps_s is None and epoch_gps_s is not None:
         first_s = float(np.nanmin(seconds))
@@ -152,14 +165,21 @@ def possible_clocks(
         return [clock]
     if scale is not None:
         return [_checked(clocks[scale == "gps"])]
-    if orbit_time is not time and np.nanmin(orbit_time.values) > ABSOLUTE_S:
+    if orbit_time and orbit_time is not time and np.nanmin(orbit_time.values) > ABSOLUTE_S:
         return [_checked(clock) for clock in clocks]
-    for clock in clocks:
-        if companion_gps_s is not None and abs(clock.start_gps_s - companion_gps_s) < _COMPANION_SLACK_S:
-            reading.note(f"the calendar attributes are {clock.scale}, by the start_time of its atmPrf file")
-            return [_checked(clock)]
-    reading.note("the calendar attributes name no time scale; UTC was taken (the setting is calendar_time)")
-    return [_checked(clocks[0])]
+    for other_gps_s, other in (
+        (orbit_start_gps_s, "start of its orbits'"),
+        (companion_gps_s, "start_time of its atmPrf"),
+    ):
+        for clock in clocks:
+            if other_gps_s is not None and abs(clock.start_gps_s - other_gps_s) < _COMPANION_SLACK_S:
+                reading.note(f"the calendar attributes are {clock.scale}, by the {other} file")
+                return [_checked(clock)]
+    if orbit_start_gps_s is not None:
+        return [_checked(clock) for clock in clocks]
+    usual, setting = clocks[usually_gps], "" if usually_gps else " (the setting is calendar_time)"
+    reading.note(f"the calendar attributes name no time scale; {usual.scale} was taken{setting}")
+    return [_checked(usual)]
 
 
 def stated_start_unix_s(reading: Reading, time: FileVariable | None, named_unix_s: float | None) -> float | None:
