@@ -13,24 +13,32 @@ if TYPE_CHECKING:
     from polro.archive.query import open_archive
     from polro.calibration.separation import separate_polarimetric
     from polro.forward import forward_dphi
+    from polro.model import model_dphi
     from polro.physics.kdp import equivalent_rain_mm_h, kdp_mm_per_km
+    from polro.single import calibrate, read_occultation
 
 __all__ = [
     "PolroError",
     "__version__",
+    "calibrate",
     "equivalent_rain_mm_h",
     "forward_dphi",
     "kdp_mm_per_km",
+    "model_dphi",
     "open_archive",
+    "read_occultation",
     "separate_polarimetric",
 ]
 
 # Imported when first used: every command and worker imports this package, and few need xarray.
 _HOMES = {
+    "calibrate": "polro.single",
     "equivalent_rain_mm_h": "polro.physics.kdp",
     "forward_dphi": "polro.forward",
     "kdp_mm_per_km": "polro.physics.kdp",
+    "model_dphi": "polro.model",
     "open_archive": "polro.archive.query",
+    "read_occultation": "polro.single",
     "separate_polarimetric": "polro.calibration.separation",
 }
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from polro.archive.occultation import occultation_of_profile
 from polro.arrays import FloatArray
-from polro.colocation.forward import phase_along_rays
+from polro.calibration.profile import HEIGHTS_KM
+from polro.colocation.forward import phase_along_rays, rays_at
 from polro.errors import UsageError
 from polro.inputs.user_field import UserGrid, field_unit
 from polro.physics.kdp import kdp_mm_per_km
 from polro.physics.ranges import as_numbers, number_within
+from polro.products.variables import HEIGHT
 
 _RAY_VARIABLES = ("ray_lat", "ray_lon", "ray_height")
 _STEP_KM = 0.25
@@ -38,30 +41,45 @@ def occultation_rays(occultation: xr.Dataset | str | os.PathLike[str]) -> xr.Dat
         return occultation_of_profile(occultation)
     raise UsageError(
         "the dataset has no ray_lat, ray_lon and ray_height on (ray, point); they are in the files under "
-        "products/occultations, and in what polro.calibrate returns"
+        "products/occultations and in what polro.calibrate returns, not in the daily product"
     )
 
 
 def forward_dphi(
-    occultation: xr.Dataset,
+    occultation: xr.Dataset | str | os.PathLike[str],
     field: xr.DataArray | Callable[[FloatArray, FloatArray, FloatArray], ArrayLike],
     *,
     units: str | None = None,
     top_km: float | None = None,
     dsd: str = "gamma",
+    on: Literal["tangent_height", "height"] = "tangent_height",
 ) -> xr.DataArray:
-    """The phase H minus V in mm that a field gives along an occultation's rays, by tangent height in km.
+    """Give the phase H minus V that a field of rain or Kdp causes along an occultation's rays.
 
-    It is the integral of Kdp along each ray (An et al. 2016, eq. 3), and NaN where a ray meets an unknown value.
+    It is the integral of Kdp along each bent ray (An et al. 2016, eq. 3), and NaN where a ray meets an unknown value.
 
-    occultation: an opened per-occultation product.
-    field: rain or Kdp. Either a DataArray on evenly spaced `lat` and `lon` and optionally `height` above sea level,
-        or a function of three flat arrays: latitude, longitude from -180 to 180, and height in km.
-    units: "mm/h" or "kg m-2 s-1" for rain, and "mm/km" for Kdp. By default the DataArray's `units` attribute.
-    top_km: nothing above it counts. A field without heights needs it, and fills each column up to it.
-        Otherwise the top is the field's highest level, or the rays' end at 20 km.
-    dsd: the drop size distribution that turns rain into Kdp, at L1 and 20 C.
+    Args:
+        occultation: What `calibrate` or an archive's `occultation` returns, one profile of a selection, an opened
+            per-occultation product, or the path of such a product or of a polPhs file.
+        field: Rain or Kdp. It is either a DataArray on evenly spaced `lat` and `lon`, and optionally `height` above
+            sea level, or a function of three flat arrays: latitude, longitude from -180 to 180, and height in km.
+        units: The field's units: "mm/h" or "kg m-2 s-1" for rain, and "mm/km" for Kdp. By default they are the
+            DataArray's `units` attribute.
+        top_km: The height in km above which nothing counts. A field without heights needs it, and fills each column
+            up to it. Otherwise the top is the field's highest level, or the rays' end at 20 km.
+        dsd: The drop size distribution that turns rain into Kdp, at L1 and 20 degrees Celsius.
+        on: With "height", the result is on the levels of `dphi`, and can be subtracted from it. With
+            "tangent_height", it has a value for each stored ray, and these are 0.5 km apart.
+
+    Returns:
+        A DataArray of the phase in mm, whose coordinate `path_length` is each ray's length below the top in km. On
+        `height` it is 0 from the top upward, and below the top it is NaN under the lowest ray and over the highest.
+
+    Raises:
+        PolroError: The occultation has no rays, or the field could be misread.
     """
+    if on not in ("tangent_height", "height"):
+        raise UsageError(f"on is 'tangent_height' or 'height', not {on!r}")
     rays = occultation_rays(occultation)
     lat_deg, lon_deg, height_km = (rays[name].to_numpy().astype(float) for name in _RAY_VARIABLES)
     ends_km = float(np.max(height_km, initial=0.0, where=np.isfinite(height_km))) or np.inf
@@ -85,15 +103,21 @@ def forward_dphi(
         values = factor * values_at(lat, lon, height)
         return kdp_mm_per_km(values, dsd=dsd) if quantity == "rain" else values
 
-    phase = phase_along_rays(lat_deg, lon_deg, height_km, kdp_at, top, _STEP_KM)
-    along = "tangent_height"
+    if on == "height":
+        levels_km = rays["height"].to_numpy() if "height" in rays.indexes else HEIGHTS_KM
+        phase = phase_along_rays(*rays_at(lat_deg, lon_deg, height_km, levels_km), kdp_at, top, _STEP_KM)
+        dphi_mm, path_km = (np.where(levels_km >= top, 0.0, values) for values in phase)
+        axis = (on, levels_km, HEIGHT.attributes)
+    else:
+        dphi_mm, path_km = phase_along_rays(lat_deg, lon_deg, height_km, kdp_at, top, _STEP_KM)
+        axis = (on, height_km[:, height_km.shape[1] // 2], {"units": "km", "long_name": "tangent height"})
     return xr.DataArray(
-        phase.dphi_mm,
+        dphi_mm,
         coords={
-            along: (along, height_km[:, height_km.shape[1] // 2], {"units": "km", "long_name": "tangent height"}),
-            "path_length": (along, phase.path_km, {"units": "km", "long_name": "length of the ray below the top"}),
+            on: axis,
+            "path_length": (on, path_km, {"units": "km", "long_name": "length of the ray below the top"}),
         },
-        dims=along,
+        dims=on,
         name="dphi",
         attrs={"units": "mm", "long_name": "modelled phase H minus V"},
     )

@@ -45,7 +45,9 @@ def calibrate(
     ] = None,
     companion: Annotated[
         list[str] | None,
-        typer.Option(metavar="URL", help="An atmPrf or conPhs file that is not beside FILE, or its folder; repeatable."),
+        typer.Option(
+            metavar="URL", help="An atmPrf or conPhs file that is not beside FILE, or its folder; repeatable."
+        ),
     ] = None,
     output: Annotated[
         str | None, typer.Option(metavar="FILE", help="A .nc file for everything, or a .csv file for the levels.")

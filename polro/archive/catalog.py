@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from polro.colocation.model import ModelFlag
 from polro.errors import PolroError
 from polro.flags import RetrievalQuality
 from polro.products.variables import BY_PROFILE, TEXT, Variable
@@ -21,6 +22,8 @@ READS_AT_ONCE = 16
 def _stand_in(variable: Variable) -> np.ndarray:
     if variable.name == "retrieval_flag":
         return np.array(RetrievalQuality.NO_WAVE_OPTICS.value, variable.dtype)
+    if variable.name == "model_flag":
+        return np.array(ModelFlag.NO_MODEL_AT_TIME.value, variable.dtype)
     if variable.name == "calibration_source":  # releases without it published no other
         return np.array(OWN_CALIBRATION)
     if variable.dtype == TEXT:

@@ -15,13 +15,14 @@ from polro.products.netcdf import common_attributes, iso_time
 from polro.version import __version__
 
 ORIGIN = "polro_store"  # in the encoding of occultation_id: the store's URL and endpoint, which lead to the rays
+PROVISIONAL = Quality.PROVISIONAL | Quality.PROVISIONAL_PATTERN
 _TITLE = "Selection of polarimetric radio occultation profiles"
 _OF_ONE_FILE = ("id", "fingerprint", "geospatial_bounds", "geospatial_bounds_crs", "geospatial_bounds_vertical_crs")
 _MODELS = ("pattern_id", "rain_model_id")
 _TIME_ENCODING = {"units": variables.TIME_UNITS, "calendar": "standard", "dtype": "f8"}
 
 
-def _no_profiles() -> xr.Dataset:
+def no_profiles() -> xr.Dataset:
     def empty(variable: variables.Variable, *dimensions: str) -> xr.Variable:
         values = np.empty((0, len(HEIGHTS_KM))[: len(dimensions)], str if variable.dtype == "text" else variable.dtype)
         flags = {key: np.array(value, values.dtype) for key, value in variable.extra.items() if key == "flag_values"}
@@ -37,15 +38,21 @@ def _no_profiles() -> xr.Dataset:
     return xr.Dataset(data, place | {"height": height}, {"featureType": "profile", "cdm_data_type": "Profile"})
 
 
-def completed(day: xr.Dataset) -> xr.Dataset:
-    """A product of any release, with every variable of this one and the names of all its flags."""
+def _filled(
+    day: xr.Dataset, by_level: Sequence[variables.Variable], by_profile: Sequence[variables.Variable]
+) -> xr.Dataset:
     each = ("profile",) if "profile" in day.dims else ()
     added = {
         variable.name: xr.Variable(by, np.full([day.sizes[name] for name in by], value), variable.attributes)
-        for by, group in (((*each, "height"), variables.BY_LEVEL), (each, variables.BY_PROFILE))
+        for by, group in (((*each, "height"), by_level), (each, by_profile))
         for variable, value in stand_ins(group, day.variables)
     }
-    day = day.assign(added)
+    return day.assign(added)
+
+
+def completed(day: xr.Dataset) -> xr.Dataset:
+    """A product of any release, with every variable of this one and the names of all its flags."""
+    day = _filled(day, variables.BY_LEVEL, variables.BY_PROFILE)
     for variable in (*variables.BY_LEVEL, *variables.BY_PROFILE):
         attributes = day[variable.name].attrs
         if np.size(attributes.get("flag_masks", ())) < len(variable.extra.get("flag_masks", ())):
@@ -54,8 +61,13 @@ def completed(day: xr.Dataset) -> xr.Dataset:
 
 
 def _stacked(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """A later release's variable is NaN, or empty text, in the days that lack it. The newest day describes each."""
+    """A model's or a later release's variable is NaN, or empty text, in the days that lack it."""
     known = {name: variable for part in parts for name, variable in part.data_vars.items()}
+    optional = [
+        [variable for variable in group if variable.name in known]
+        for group in (variables.OPTIONAL_BY_LEVEL, variables.OPTIONAL_BY_PROFILE)
+    ]
+    parts = [_filled(part, *optional) for part in parts]
     blanks = {name: "" if variable.dtype.kind in "UOT" else np.nan for name, variable in known.items()}
     whole = xr.concat(
         parts, "profile", data_vars="all", coords="minimal", compat="override", join="outer", fill_value=blanks
@@ -89,19 +101,26 @@ def _extent(data: xr.Dataset) -> dict[str, Any]:
             for axis in ("lat", "lon")
             for end in ("min", "max")
         },
-        "platform": ", ".join(np.unique(data["receiver"].values)),
-        **{name: " ".join(np.unique(data[name].values)).strip() for name in _MODELS},
-        "product_status": "provisional" if (data["quality_flag"].values & Quality.PROVISIONAL).any() else "final",
+        "platform": ", ".join(sorted(set(data["receiver"].values))),
+        **{name: " ".join(sorted(set(data[name].values))).strip() for name in _MODELS},
+        "product_status": "provisional" if (data["quality_flag"].values & PROVISIONAL).any() else "final",
     }
 
 
 def combine(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     """In order of time. Without parts, a dataset with every variable and no profile."""
-    data = (_stacked(parts) if parts else _no_profiles()).drop_encoding()
+    if not parts:
+        return described(no_profiles(), {})
+    return described(_stacked(parts).drop_encoding(), _shared(parts))
+
+
+def described(data: xr.Dataset, shared: dict[str, Any]) -> xr.Dataset:
+    """With the attributes of a selection. `shared` are those that its days agree on."""
     own = common_attributes("", _TITLE, "", bool(data["simulated"].values.any()), {})
     now = iso_time(datetime.now(UTC).timestamp())
     data.attrs = (
-        (_shared(parts) | _extent(data) if parts else data.attrs | {"Conventions": own["Conventions"]})
+        (shared or data.attrs | {"Conventions": own["Conventions"]})
+        | (_extent(data) if data.sizes["profile"] else {})
         | {key: own[key] for key in ("title", "comment", "source")}
         | {"date_created": now, "history": f"{now} selected from the daily products by polro {__version__}"}
     )

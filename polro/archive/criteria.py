@@ -14,13 +14,15 @@ from polro.dates import parse_day
 from polro.errors import UsageError
 from polro.flags import Quality, RetrievalQuality
 from polro.inputs.occultations.names import find_stamp
+from polro.records import OWN_CALIBRATION, PROVIDERS
 
 Moment = str | date | datetime | np.datetime64
 Limits = tuple[float | None, float | None]
 Names = str | Iterable[str]
 
 _FLAGS = {"quality_flag": Quality, "retrieval_flag": RetrievalQuality}
-COLUMNS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "dphi_wave_mean_0_10km", "transmitter", *_FLAGS)
+_NUMBERS = ("time", "lat", "lon", "rain_mean_6km", "tb_min_6km", "dphi_wave_mean_0_10km", *_FLAGS)
+COLUMNS = (*_NUMBERS, "transmitter", "occultation_id", "calibration_source")
 # Products hold seconds as floats and the catalogue microseconds. A time copied from either must find its profile.
 _ROUNDING = timedelta(microseconds=2)
 _TRANSMITTER = re.compile(r"([A-Z])(\d{1,3})")
@@ -36,7 +38,7 @@ class Criteria:
     rain_mm_h: Limits
     tb_k: Limits
     dphi_wave_mm: Limits
-    transmitters: tuple[str, ...] | None
+    texts: dict[str, frozenset[str]]  # the values to choose from, by text variable
     with_flags: dict[str, int]  # bits, by flag variable
     without_flags: dict[str, int]
 
@@ -46,9 +48,22 @@ class Criteria:
         slack = timedelta(hours=1)
         return (self.start - slack).date() if self.start else None, (self.end + slack).date() if self.end else None
 
+    @property
+    def calendar_days(self) -> tuple[date | None, date | None]:
+        """The days on which the start and the end fall."""
+        first = self.start and (self.start + _ROUNDING).date()
+        return first, self.end and (self.end - _ROUNDING).date()
+
+    def of_its_days(self, by_day: dict[date, str]) -> dict[date, str]:
+        """Without the days that hold none of the ids asked for."""
+        wanted = (
+            {day_of_id(name) for name in self.texts["occultation_id"]} if "occultation_id" in self.texts else by_day
+        )
+        return {day: value for day, value in by_day.items() if day in wanted}
+
     def met_by(self, table: Any) -> BoolArray:
         """`table` gives each of COLUMNS by name: a catalogue's rows, or a daily product."""
-        when, lat, lon, rain, tb, wave, transmitter, *flags = (np.asarray(table[name]) for name in COLUMNS)
+        when, lat, lon, rain, tb, wave, *flags = (np.asarray(table[name]) for name in _NUMBERS)
         when = when.astype("datetime64[us]")
         span = tuple(None if end is None else np.datetime64(end.replace(tzinfo=None)) for end in (self.start, self.end))
         met = _within(when, span) & _within(rain, self.rain_mm_h) & _within(tb, self.tb_k)
@@ -56,8 +71,8 @@ class Criteria:
         if self.box is not None:
             west, south, east, north = self.box
             met &= _within(lat, (south, north)) & _between_meridians(lon, west, east)
-        if self.transmitters is not None:
-            met &= np.isin(transmitter.astype(str), self.transmitters)
+        for name, wanted in self.texts.items():
+            met &= np.array([text in wanted for text in np.asarray(table[name])], bool)
         for name, bits in zip(_FLAGS, flags, strict=True):
             met &= (bits & self.with_flags[name] == self.with_flags[name]) & (bits & self.without_flags[name] == 0)
         return met
@@ -124,19 +139,20 @@ def _box(values: Sequence[float]) -> tuple[float, ...]:
 
 
 def _words(names: Names) -> list[str]:
+    names = np.ravel(np.asarray(names)) if hasattr(names, "__array__") else names
     return [
         str(name).strip().upper()
         for name in (names if isinstance(names, Iterable) and not isinstance(names, str) else [names])
     ]
 
 
-def _transmitters(names: Names) -> tuple[str, ...]:
+def _transmitters(names: Names) -> list[str]:
     found = []
     for word in _words(names):
         if not (match := _TRANSMITTER.fullmatch(word)):
             raise UsageError(f"{word!r} is not a transmitter: write its constellation and PRN, as in G06")
         found.append(f"{match[1]}{int(match[2]):02d}")
-    return tuple(found)
+    return found
 
 
 def id_from(text: str) -> str:
@@ -144,6 +160,17 @@ def id_from(text: str) -> str:
     if (stamp := find_stamp(str(text))) is None:
         raise UsageError(f"{text!r} is not an occultation's id, such as PAZ1.2019.363.22.41.G06")
     return str(stamp)
+
+
+def _sources(names: Names) -> list[str]:
+    known = {name.upper(): name for name in (OWN_CALIBRATION, *PROVIDERS)}
+    if unknown := [word for word in _words(names) if word not in known]:
+        raise UsageError(f"there is no calibration source {unknown[0]!r}; choose from {', '.join(known.values())}")
+    return [known[word] for word in _words(names)]
+
+
+def _ids(names: Names) -> list[str]:
+    return [id_from(word) for word in _words(names)]
 
 
 def day_of_id(occultation_id: str) -> date:
@@ -172,10 +199,17 @@ def criteria_from(
     transmitter: Names | None = None,
     with_flags: Names | None = None,
     without_flags: Names | None = None,
+    occultation_id: Names | None = None,
+    calibration_source: Names | None = None,
 ) -> Criteria:
     first, last = _moment("start", start, is_end=False), _moment("end", end, is_end=True)
     if first and last and last < first:
         raise UsageError(f"the end, {end}, is before the start, {start}")
+    texts = (
+        ("transmitter", transmitter, _transmitters),
+        ("occultation_id", occultation_id, _ids),
+        ("calibration_source", calibration_source, _sources),
+    )
     return Criteria(
         first,
         last,
@@ -183,7 +217,7 @@ def criteria_from(
         _limits("rain_mm_h", rain_mm_h),
         _limits("tb_k", tb_k),
         _limits("dphi_wave_mm", dphi_wave_mm),
-        None if transmitter is None else _transmitters(transmitter),
+        {column: frozenset(read(names)) for column, names, read in texts if names is not None},
         _flags(with_flags),
         _flags(without_flags),
     )

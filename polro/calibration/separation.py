@@ -28,13 +28,32 @@ class Estimate(NamedTuple):
 
 
 def separate_polarimetric(field: ArrayLike) -> tuple[FloatArray, FloatArray]:
-    """The hydrometeors' phase and the rotation after them, in radians, from amplitudes and phases (eq. 30 and 31).
+    """Tell the hydrometeors' phase from the Faraday rotation after them, by the amplitudes and phases of both ports.
 
-    Left over right is -j exp(2j Omega) tan(Phi / 2). `field` is (H, V) along the last axis, from a circular
-    transmission and calibrated ports. The rotation is taken within 45 degrees of zero, which gives the phase its
-    sign. Without a phase the wave stays circular, and the rotation is NaN.
+    It follows equations 30 and 31 of Tomás et al. (2018): left over right is -j exp(2j Omega) tan(Phi / 2). The
+    rotation is taken within 45 degrees of zero, which gives the phase its sign.
+
+    Args:
+        field: The complex amplitudes of H and V along a last axis of length 2, from a circular transmission and
+            calibrated ports. A phase difference such as `dphi` is not enough.
+
+    Returns:
+        The phase and the rotation, both in radians, as arrays without the last axis. Without a phase the wave stays
+        circular, and the rotation is NaN.
+
+    Raises:
+        PolroError: The field is not made of numbers, or its last axis is not of length 2.
     """
-    turned = 1j * circular_ratio(np.asarray(field, dtype=complex))
+    try:
+        ports = np.asarray(field, dtype=complex)
+    except (TypeError, ValueError) as error:
+        raise UsageError(f"the field must be given as complex numbers: {error}") from None
+    if ports.shape[-1:] != (2,):
+        raise UsageError(
+            f"the field must hold the complex amplitudes of H and V along a last axis of length 2, but its shape is "
+            f"{ports.shape}; for a profile's phase without the rotation, see dphi_faraday_corrected and dphi_dual"
+        )
+    turned = 1j * circular_ratio(ports)
     sign = np.where(turned.real < 0, -1.0, 1.0)
     rotation = np.where(np.abs(turned) > 1e-12, np.angle(sign * turned) / 2, np.nan)
     return 2 * sign * np.arctan(np.abs(turned)), rotation

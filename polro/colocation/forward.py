@@ -17,6 +17,7 @@ from polro.physics.kdp import DISTRIBUTIONS, equivalent_rain_mm_h, kdp_mm_per_km
 KdpAt = Callable[[FloatArray, FloatArray, FloatArray], FloatArray]  # mm/km at latitudes, longitudes and heights in km
 
 _RAIN_STEP_KM = 1.0  # a tenth of an IMERG cell
+_SAME_RAY_KM = 1e-3
 
 DSD = "gamma"
 # The zonal mean of the annual 0 C isotherm of ITU-R P.839-4. Nearer the poles the last values hold.
@@ -65,6 +66,26 @@ def phase_along_rays(
         weighted = kdp_at(lat, lon, low + along * (slope + along * bow)) * (pieces.length_km / steps)[piece]
     dphi_mm = np.bincount(pieces.ray[piece], weighted, known.size)
     return PathPhase(np.where(known, dphi_mm, np.nan), _lengths_km(known, pieces))
+
+
+def rays_at(
+    lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, tangents_km: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Rays of other tangent heights, each between its two neighbours point by point. NaN beyond the first and last.
+
+    The rays are interpolated and not their phase, which falls as a root just below a layer's top.
+    """
+    own_km = height_km[:, height_km.shape[1] // 2]
+    order = np.argsort(own_km)[: np.isfinite(own_km).sum()]
+    rays = np.full((3, len(tangents_km), height_km.shape[1]), np.nan)
+    if order.size:
+        inside = (tangents_km >= own_km[order[0]] - _SAME_RAY_KM) & (tangents_km <= own_km[order[-1]] + _SAME_RAY_KM)
+        place = np.interp(tangents_km[inside], own_km[order], np.arange(order.size))
+        below, above, share = order[np.floor(place).astype(int)], order[np.ceil(place).astype(int)], place[:, None] % 1
+        position = from_geodetic(lat_deg, lon_deg, height_km)
+        lat, lon, _ = to_geodetic(position[below] + share[..., None] * (position[above] - position[below]))
+        rays[:, inside] = lat, lon, height_km[below] + share * (height_km[above] - height_km[below])
+    return rays[0], rays[1], rays[2]
 
 
 def path_below_km(lat_deg: FloatArray, lon_deg: FloatArray, height_km: FloatArray, top_km: float) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Self
@@ -12,9 +13,10 @@ import xarray as xr
 from polro.arrays import FloatArray, IntArray
 from polro.colocation.field import Field
 from polro.colocation.values import values_at
-from polro.errors import UsageError
+from polro.errors import Rejection, UsageError
 from polro.inputs.granules.axes import LAT_NAMES, LON_NAMES
 from polro.inputs.granules.fields import RAIN
+from polro.inputs.granules.units import conversion
 from polro.inputs.occultations.hints import SCALES, canonical_unit
 from polro.physics.ranges import as_numbers
 
@@ -30,9 +32,8 @@ def field_unit(units: str | None) -> tuple[Literal["rain", "kdp"], float]:
     spelling = re.sub(r"[\s_.*^]", "", str(units).lower())
     if spelling in ("mm/km", "mmkm-1"):
         return "kdp", 1.0
-    for pattern, factor in RAIN.unit_spellings:
-        if re.fullmatch(pattern, spelling):
-            return "rain", factor
+    with suppress(Rejection):
+        return "rain", conversion("the field", str(units), RAIN, half_hours=False, summed=False).factor
     if spelling.startswith(("deg", "°", "rad")):
         raise UsageError(
             f"Kdp in {units!r} depends on the wavelength it was made for: multiply degrees by that wavelength in mm "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,21 +77,30 @@ def kdp_mm_per_km(
     elevation_deg: float = 0.0,
     out_of_range: OutOfRange = "raise",
 ) -> FloatArray:
-    """Phase delay of H over V in mm per km of rain, by Rayleigh scattering on oblate drops. It is positive.
+    """Give the phase delay of H over V for each km of rain, by Rayleigh scattering on oblate drops.
 
     Kdp = lambda^2 / (2 pi) (1 - 2 sigma^2) cos^2(elevation) integral Re(f_h - f_v) N(r) dr (An et al. 2016, eq. 4).
 
-    rain_mm_h: any shape, from 0 to 150. NaN and masked values give NaN, and 0 gives 0.
-    dsd: the drop size distribution: "exponential", "gamma", "lognormal" or "weibull".
-    frequency_hz: from 1e9 to 2e9.
-    temperature_c: of the drops, from -20 to 50.
-    canting_sd_deg: sigma, the deviation of the drops' tilt about the vertical, from 0 to 20.
-    elevation_deg: of the ray above the horizontal, from -90 to 90.
-    out_of_range: rain outside the model raises UsageError, or with "nan" gives NaN. A wrong option always raises.
+    Args:
+        rain_mm_h: The rain rate in mm/h, from 0 to 150, of any shape. NaN and masked values give NaN.
+        dsd: The drop size distribution: "exponential", "gamma", "lognormal" or "weibull".
+        frequency_hz: The carrier's frequency in Hz, from 1e9 to 2e9. By default it is L1.
+        temperature_c: The drops' temperature in degrees Celsius, from -20 to 50.
+        canting_sd_deg: Sigma, the deviation of the drops' tilt about the vertical, from 0 to 20 degrees.
+        elevation_deg: The ray's angle above the horizontal, from -90 to 90 degrees.
+        out_of_range: With "raise", rain outside the model is an error. With "nan" it gives NaN.
+
+    Returns:
+        Kdp in mm/km, which is positive, and 0 without rain. An xarray DataArray gives a DataArray with the same
+        coordinates, and anything else gives a numpy array.
+
+    Raises:
+        PolroError: An option is wrong, or the rain is outside the model.
     """
     log_rain, log_kdp = _curve(dsd, frequency_hz, temperature_c)
     factor = _orientation_factor(canting_sd_deg, elevation_deg)
-    return factor * _along_curve(checked_rain_mm_h(rain_mm_h, out_of_range), log_rain, log_kdp)
+    kdp = factor * _along_curve(checked_rain_mm_h(rain_mm_h, out_of_range), log_rain, log_kdp)
+    return _labelled(kdp, rain_mm_h, "kdp", "mm km-1", "specific differential phase of rain")
 
 
 def equivalent_rain_mm_h(
@@ -104,16 +114,33 @@ def equivalent_rain_mm_h(
     elevation_deg: float = 0.0,
     out_of_range: OutOfRange = "raise",
 ) -> FloatArray:
-    """The uniform rain that would give a phase over a path: the inverse of `kdp_mm_per_km`, with the same options.
+    """Give the uniform rain that would cause a phase over a path. It is the inverse of `kdp_mm_per_km`.
 
     It is an equivalent and no measurement of rain: snow and ice add phase, and uneven rain gives more than its mean.
     Outside the model are a negative phase, a path that is not above 0, and more phase than 150 mm/h gives.
-    They raise UsageError, or give NaN with out_of_range="nan". NaN in either input gives NaN.
+
+    Args:
+        dphi_mm: The phase H minus V in mm. NaN here or in the path gives NaN.
+        path_km: The length of the path through the rain in km.
+        dsd: The drop size distribution, as in `kdp_mm_per_km`.
+        frequency_hz: The carrier's frequency in Hz. By default it is L1.
+        temperature_c: The drops' temperature in degrees Celsius.
+        canting_sd_deg: The deviation of the drops' tilt about the vertical in degrees.
+        elevation_deg: The ray's angle above the horizontal in degrees.
+        out_of_range: With "raise", a value outside the model is an error. With "nan" it gives NaN.
+
+    Returns:
+        The rain rate in mm/h. It is a DataArray with the inputs' coordinates if they are DataArrays, and otherwise a
+        numpy array.
+
+    Raises:
+        PolroError: An option is wrong, the inputs do not match, or a value is outside the model.
     """
     log_rain, log_kdp = _curve(dsd, frequency_hz, temperature_c)
     factor = _orientation_factor(canting_sd_deg, elevation_deg)
     if factor == 0:
         raise UsageError("a vertical ray sees round drops, so its phase tells nothing of the rain")
+    dphi_mm, path_km = _matched(dphi_mm, path_km)
     dphi, path = as_numbers(dphi_mm, "phase"), as_numbers(path_km, "path length")
     dphi = without(dphi, dphi < 0, out_of_range, "the phase is {} mm, but rain gives no negative phase")
     message = "the path length is {} km, but it must be finite and above 0"
@@ -130,7 +157,32 @@ def equivalent_rain_mm_h(
         f"of the model's heaviest rain, {HEAVIEST_RAIN_MM_H:g} mm/h"
     )
     kdp = without(kdp, kdp > most * (1 + 1e-9), out_of_range, message)
-    return np.minimum(_along_curve(kdp / factor, log_kdp, log_rain), HEAVIEST_RAIN_MM_H)
+    rain = np.minimum(_along_curve(kdp / factor, log_kdp, log_rain), HEAVIEST_RAIN_MM_H)
+    like = dphi_mm if _has_labels(dphi_mm) else path_km
+    return _labelled(rain, like, "rain_equivalent", "mm h-1", "equivalent path-mean rain rate")
+
+
+def _has_labels(values: Any) -> bool:
+    """Whether it is a DataArray. The science does not import xarray."""
+    return hasattr(values, "coords") and hasattr(values, "broadcast_like")
+
+
+def _matched(dphi: Any, path: Any) -> tuple[Any, Any]:
+    """Two DataArrays that share a dimension are matched by name. Anything else is left to numpy's rules."""
+    if not (_has_labels(dphi) and _has_labels(path)) or (path.dims and dphi.dims and not {*dphi.dims} & {*path.dims}):
+        return dphi, path
+    for name in {*dphi.dims} & {*path.dims}:
+        both = name in dphi.indexes and name in path.indexes
+        if dphi.sizes[name] != path.sizes[name] or (both and not dphi.indexes[name].equals(path.indexes[name])):
+            raise UsageError(f"the phases and the paths are not on the same values of {name}")
+    whole = dphi.broadcast_like(path).transpose(*dphi.dims, ...)
+    return whole, path.broadcast_like(whole).transpose(*whole.dims)
+
+
+def _labelled(values: FloatArray, like: Any, name: str, units: str, long_name: str) -> Any:
+    if not _has_labels(like) or like.shape != np.shape(values):
+        return values
+    return type(like)(values, like.coords, like.dims, name, {"units": units, "long_name": long_name})
 
 
 def checked_rain_mm_h(rain_mm_h: ArrayLike, out_of_range: OutOfRange = "raise") -> FloatArray:
