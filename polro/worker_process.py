@@ -19,30 +19,73 @@ from polro.errors import PolroError
 _BLOCK_BYTES = 1 << 16  # HDF5 reads its metadata in many small pieces, which lie close together
 
 
+class Closed(BaseException):
+    """The other side has gone. It is no Exception, so that nothing takes it for the fault of a message."""
+
+
+class _Message(io.RawIOBase):
+    """One message, as a file. Each piece has its length in front, and an empty one ends it."""
+
+    def __init__(self, end: socket.socket) -> None:
+        self._end = end
+        self._left = 0
+        self._ended = False
+
+    def readable(self) -> bool:
+        return True
+
+    def _fill(self, view: memoryview) -> None:
+        while view:
+            try:
+                count = self._end.recv_into(view, 0, socket.MSG_WAITALL)
+            except OSError:
+                count = 0
+            if not count:
+                raise Closed
+            view = view[count:]
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._left and not self._ended:
+            self._fill(length := memoryview(bytearray(8)))
+            self._left = int.from_bytes(length, "big")
+            self._ended = not self._left
+        self._fill(view := memoryview(buffer)[: self._left])
+        self._left -= len(view)
+        return len(view)
+
+    def write(self, data: Any) -> int:
+        view = pickle.PickleBuffer(data).raw()
+        try:
+            self._end.sendall(len(view).to_bytes(8, "big"))
+            if view:
+                self._end.sendall(view)
+        except OSError:
+            raise Closed from None
+        return len(view)
+
+
 class Channel:
-    """Messages over a socket. multiprocessing's Connection allocates a large message anew for each piece of it."""
+    """Messages over a socket. They are pickled and unpickled piece by piece, so a large one is never held twice."""
 
     def __init__(self, end: socket.socket) -> None:
         self.end = end
 
-    def send_bytes(self, data: bytes) -> None:
-        self.end.sendall(len(data).to_bytes(8, "big"))
-        self.end.sendall(data)
-
     def send(self, message: Any) -> None:
-        self.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+        """What cannot be pickled raises here, and arrives as a message that cannot be unpickled."""
+        file = _Message(self.end)
+        try:
+            pickle.dump(message, file, pickle.HIGHEST_PROTOCOL)
+        except Exception:
+            file.write(b"")
+            raise
+        file.write(b"")
 
-    def _take(self, size: int) -> bytes:
-        pieces = []
-        while size:
-            if not (piece := self.end.recv(size, socket.MSG_WAITALL)):
-                raise EOFError
-            pieces.append(piece)
-            size -= len(piece)
-        return b"".join(pieces)
-
-    def receive_bytes(self) -> bytes:
-        return self._take(int.from_bytes(self._take(8), "big"))
+    def receive(self) -> Any:
+        file = io.BufferedReader(_Message(self.end))
+        try:
+            return pickle.load(file)
+        finally:
+            file.read()
 
     def has_message(self, wait_s: float | None) -> bool:
         waiting = select.poll()
@@ -106,7 +149,7 @@ class _RangeReader(io.RawIOBase):
 
     def _fetch(self, start: int, stop: int) -> bytes:
         self._connection.send(("read", self._file.index, start, stop))
-        return self._connection.receive_bytes()
+        return self._connection.receive()
 
 
 def _exit_with_parent() -> None:
@@ -115,7 +158,8 @@ def _exit_with_parent() -> None:
     os._exit(0)
 
 
-def _portable(error: Exception) -> Exception:
+def portable(error: Exception) -> Exception:
+    """The error in a form that another process can take."""
     if not isinstance(error, PolroError):
         error.add_note("In the worker:\n" + "".join(traceback.format_exception(error)))
     try:
@@ -136,16 +180,19 @@ def preload(*modules: str) -> None:
         gc.enable()
 
 
+def _answer(connection: Channel) -> Any:
+    """The arguments are let go before the result is sent, and nothing outlives the call."""
+    function, arguments = connection.receive()
+    connection.send(("started",))
+    return function(*(_RangeReader(connection, a) if isinstance(a, RangeFile) else a for a in arguments))
+
+
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     connection = Channel(socket.socket(fileno=int(sys.argv[1])))
     while True:
-        request = connection.receive_bytes()
         try:
-            function, arguments = pickle.loads(request)
-            connection.send(("started",))
-            arguments = [_RangeReader(connection, a) if isinstance(a, RangeFile) else a for a in arguments]
-            connection.send(("result", function(*arguments)))
+            connection.send(("result", _answer(connection)))
         except Exception as error:
-            connection.send(("error", _portable(error)))
+            connection.send(("error", portable(error)))

@@ -17,11 +17,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from polro.errors import PolroError
-from polro.worker_process import Channel, RangeFile, preload
+from polro.worker_process import Channel, Closed, RangeFile, preload
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -44,6 +45,10 @@ class LazyFile:
         self.fetch = fetch
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class _Worker:
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
@@ -62,7 +67,7 @@ class _Worker:
     def exchange(self, function: Callable[..., Any], arguments: tuple[Any, ...], limit_s: float | None) -> Any:
         """The worker's last message about a call. Only its own time counts: not its imports, nor our fetching."""
         sent = [RangeFile(i, value.size) if isinstance(value, LazyFile) else value for i, value in enumerate(arguments)]
-        self._send(pickle.dumps((function, sent), pickle.HIGHEST_PROTOCOL))
+        self._send((function, sent))
         message, left_s = self._receive(_START_LIMIT_S, _START_LIMIT_S), limit_s
         while message[0] not in ("result", "error"):
             if message[0] == "read":
@@ -74,19 +79,21 @@ class _Worker:
                 left_s -= time.monotonic() - began
         return message
 
-    def _send(self, data: bytes) -> None:
+    def _send(self, message: Any) -> None:
         try:
-            self.connection.send_bytes(data)
-        except OSError:
+            self.connection.send(message)
+        except Closed:
             raise self._died() from None
 
     def _receive(self, wait_s: float | None, limit_s: float | None) -> Any:
         try:
             if (wait_s is not None and wait_s <= 0) or not self.connection.has_message(wait_s):
                 raise WorkerLost(f"the worker process gave no answer within {limit_s:g} s")
-            return pickle.loads(self.connection.receive_bytes())
-        except (EOFError, OSError):
+            return self.connection.receive()
+        except Closed:
             raise self._died() from None
+        except (EOFError, pickle.UnpicklingError):  # the worker could not pickle its result, and will now say why
+            return self._receive(wait_s, limit_s)
 
     def _died(self) -> WorkerLost:
         status = self.process.wait()
@@ -107,15 +114,16 @@ class Workers:
         for _ in range(size):
             self._idle.put(None)
 
-    def call(self, function: Callable[..., R], *arguments: Any, limit_s: float | None = None) -> R:
-        """The function's result or its exception; WorkerLost if it crashes, or outlasts the limit."""
+    @contextmanager
+    def _taken(self) -> Iterator[_Worker]:
+        """A live worker. After any fault it is in an unknown state, and is stopped."""
         worker = self._idle.get()
         try:
             if worker is not None and worker.process.poll() is not None:
                 worker.stop()
                 worker = None
             worker = worker or _Worker()
-            kind, value = worker.exchange(function, arguments, limit_s)
+            yield worker
         except BaseException:
             if worker is not None:
                 worker.stop()
@@ -123,6 +131,11 @@ class Workers:
             raise
         finally:
             self._idle.put(worker)
+
+    def call(self, function: Callable[..., R], *arguments: Any, limit_s: float | None = None) -> R:
+        """The function's result or its exception; WorkerLost if it crashes, or outlasts the limit."""
+        with self._taken() as worker:
+            kind, value = worker.exchange(function, arguments, limit_s)
         if kind == "error":
             raise value
         return value
@@ -132,11 +145,13 @@ class Workers:
         return in_threads(job, items, 2 * self.size)
 
     def warm_up(self, *modules: str) -> None:
-        """Start the processes and their imports now, in the background, while the caller has its own to do."""
+        """Start the processes and their imports now, in the background. A core is left for the caller's own imports."""
+        spare_cores = threading.Semaphore(max(_cores() - 1, 1))
 
         def load() -> None:
-            with suppress(Exception):  # the first real call meets the same fault, and reports it
-                self.call(preload, *modules)
+            # The first real call meets any fault again, and reports it.
+            with suppress(Exception), self._taken() as worker, spare_cores:
+                worker.exchange(preload, modules, None)
 
         for _ in range(self.size):
             threading.Thread(target=load, daemon=True).start()
@@ -152,9 +167,22 @@ class Workers:
             self._idle.put(None)
 
 
+_in_use: ContextVar[Workers | None] = ContextVar("in_use", default=None)
+
+
+@contextmanager
+def using(pool: Workers) -> Iterator[None]:
+    """Meanwhile `shared_workers` gives this pool, in this thread and in those of its `in_threads`."""
+    token = _in_use.set(pool)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+
+
 def in_threads(job: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
     """Results in order, running only a little ahead of the consumer so that memory stays bounded."""
-    executor = ThreadPoolExecutor(threads)
+    executor = ThreadPoolExecutor(threads, initializer=_in_use.set, initargs=(_in_use.get(),))
     pending: deque[Future[R]] = deque()
     try:
         for item in items:
@@ -173,7 +201,9 @@ _pools_lock = threading.Lock()
 
 def shared_workers(size: int | None = None) -> Workers:
     """This process's pool of that size; by default, a worker for each core that it may use."""
-    size = size or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    if pool := _in_use.get():
+        return pool
+    size = size or _cores()
     with _pools_lock:
         if size not in _pools:
             _pools[size] = Workers(size)

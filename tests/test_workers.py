@@ -1,9 +1,11 @@
+import importlib
 import os
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 
@@ -33,6 +35,23 @@ def test_an_exception_comes_back_as_it_was(workers):
     with pytest.raises(Rejection) as error:
         workers.call(reject)
     assert (error.value.reason, error.value.detail) == (Reason.AMBIGUOUS, "two readings")
+
+
+def test_what_cannot_cross_is_an_error_and_the_next_call_is_answered(workers):
+    class Elsewhere:
+        def __reduce__(self):
+            return importlib.import_module, ("a_module_that_is_not_installed",)
+
+    pid = workers.call(os.getpid)
+    with pytest.raises(ModuleNotFoundError):
+        workers.call(len, [Elsewhere(), bytes(1_000_000)])
+    with pytest.raises(TypeError, match="pickle"):
+        workers.call(eval, "[bytes(1_000_000), memoryview(b'')]")
+    assert workers.call(os.getpid) == pid
+    with pytest.raises(TypeError, match="pickle"):
+        workers.call(len, [bytes(1_000_000), memoryview(b"")])
+    array = np.asfortranarray(np.arange(300_000.0).reshape(3, -1))
+    assert np.array_equal(workers.call(np.negative, array), -array)
 
 
 def test_a_lazy_file_is_fetched_only_where_it_is_read(workers):

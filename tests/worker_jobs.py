@@ -30,3 +30,16 @@ def ingest_or_misbehave(data, key, *arguments):
     if "DIES" in key:
         signal.raise_signal(signal.SIGSEGV)
     return ingest_file(data, key, *arguments)
+
+
+def where_and_what(file):
+    """The process that started this one, and the end of the file."""
+    time.sleep(0.05)
+    return os.getppid(), (file.seek(file.seek(0, os.SEEK_END) - 3), file.read())[1]
+
+
+def kill_parent_if(pid):
+    if os.getppid() == pid:
+        os.kill(os.getppid(), signal.SIGKILL)
+    time.sleep(0.05)
+    return os.getppid()

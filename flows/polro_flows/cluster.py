@@ -6,19 +6,19 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from prefect import Task, get_client
 from prefect.futures import PrefectWrappedFuture
+from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from polro.errors import PolroError, StorageError
 from polro.settings import Settings
 from polro.sources.discovery import DayInputs
 from polro.sources.places import FOLDERS, attitude_of, source_of, store_of
-from polro.stages.stage import Job
 from polro.version import __version__
+from polro_flows.borrowing import borrowing
 from polro_flows.stopping import around, stop
 from polro_tasks.stage import log
 
@@ -58,7 +58,10 @@ def _check_worker(name: str, needs: _Needs) -> None:
     if needs.version != __version__:
         raise ClusterError(f"the Dask worker {name} has polro {__version__}, and the flow has {needs.version}")
     if get_client(sync_client=True).api_healthcheck():
-        raise ClusterError(f"the Dask worker {name} cannot reach the Prefect server: set PREFECT_API_URL to one it can")
+        raise ClusterError(
+            f"the Dask worker {name} cannot reach the Prefect server: "
+            "set dask_api_url, or PREFECT_API_URL, to an address that it can"
+        )
     shared = "which must be on S3 or on a file system that all workers share"
     try:
         store = store_of(needs.settings)
@@ -73,21 +76,14 @@ def _check_worker(name: str, needs: _Needs) -> None:
 
 
 def _on_worker(needs: _Needs, function: Callable[..., Any], positional: tuple, named: dict[str, Any]) -> Any:
-    """Unless `workers` is set, a Dask worker gets a process for each of its threads, not for each core."""
     from distributed import get_worker
 
     worker = get_worker()
     if needs.batch not in _checked:
         _check_worker(worker.address, needs)
         _checked.add(needs.batch)
-
-    def sized(value: Any) -> Any:
-        if isinstance(value, Job) and value.settings.workers is None:
-            value = copy(value)
-            value.settings = value.settings.model_copy(update={"workers": worker.state.nthreads})
-        return value
-
-    return function(*map(sized, positional), **{name: sized(value) for name, value in named.items()})
+    with borrowing(worker, needs.settings.workers, log):
+        return function(*positional, **named)
 
 
 async def _stop_on_worker(batch: str) -> None:
@@ -122,7 +118,9 @@ class Cluster:
     def submit(self, task: Task, parameters: dict[str, Any]) -> PrefectWrappedFuture:
         reads_sources = any(isinstance(value, DayInputs) for value in parameters.values())
         needs = _Needs(self._batch, __version__, self._settings, self._folders if reads_sources else set())
-        return self._runner.submit(around(task, _on_worker, needs), parameters)
+        # Prefect sends its settings with each task, and the flow's own address of the server may be loopback.
+        with temporary_settings({PREFECT_API_URL: url} if (url := self._settings.dask_api_url) else {}):
+            return self._runner.submit(around(task, _on_worker, needs), parameters)
 
     def result(self, future: PrefectWrappedFuture) -> Any:
         """A task's own failure comes back as a state. What Dask raises is the cluster's."""

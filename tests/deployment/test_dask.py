@@ -1,6 +1,7 @@
-"""The flows on a real Dask scheduler with two worker processes, on loopback."""
+"""The flows on a real Dask scheduler with three worker processes, on loopback."""
 
 import importlib
+import os
 import shutil
 import socket
 import subprocess
@@ -13,17 +14,21 @@ import psutil
 import pytest
 from prefect import flow
 
-from polro.errors import PolroError
+from polro.errors import PolroError, StorageError
+from polro.settings import Settings
+from polro.sources.decoding import decode
 from polro.sources.places import store_of
 from polro.store.claims import Claim, holders
 from polro.store.location import Location
+from polro.workers import LazyFile, shared_workers
 from polro_deployments.s3_server import free_ports
-from polro_flows import cluster
+from polro_flows import borrowing, cluster
 from polro_flows.chain import job_for
 from polro_flows.fan_out import for_each_day
 from polro_tasks.chain import prepare_day
 from tests.s3_proxy import S3Proxy
-from tests.support import SCRIPTS
+from tests.support import SCRIPTS, run_chain
+from tests.worker_jobs import kill_parent_if, where_and_what
 
 distributed = pytest.importorskip("distributed")
 
@@ -44,10 +49,91 @@ def dask(prefect_server, tmp_path_factory):
             return process
 
         start("scheduler", "--port", str(port), *quiet, f"127.0.0.1:{status_port}")
-        workers = [start("worker", address, "--nthreads", "1", "--no-nanny", *quiet, "127.0.0.1:0") for _ in range(2)]
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny", *quiet, "127.0.0.1:0") for _ in range(3)]
         with distributed.Client(address, timeout=180, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=180)
+            client.wait_for_workers(3, timeout=180)
         yield address, {worker.pid: worker for worker in workers}
+
+
+@pytest.fixture
+def client(dask):
+    with distributed.Client(dask[0], set_as_default=False) as client:
+        yield client
+
+
+def as_a_day(client, work, **options):
+    """What work() gives on a Dask worker, and the warnings."""
+
+    def day():
+        warnings = []
+        with borrowing.borrowing(distributed.get_worker(), None, lambda message, _: warnings.append(message)):
+            return work(), warnings
+
+    return client.submit(day, pure=False, **options).result(timeout=180)
+
+
+def readers(fetch=lambda start, stop: b"abcdef"[start:stop]):
+    return lambda: set(
+        shared_workers().each(lambda _: decode(Settings(), where_and_what, LazyFile(6, fetch)), range(12))
+    )
+
+
+def test_a_day_computes_on_every_idle_worker_and_reads_on_its_own(dask, client):
+    assert as_a_day(client, readers()) == ({(pid, b"def") for pid in dask[1]}, [])
+
+    def denied(start, stop):
+        raise StorageError("denied")
+
+    def errors():
+        def attempt(_):
+            try:
+                decode(Settings(), where_and_what, LazyFile(6, denied))
+            except StorageError as error:
+                return str(error)
+
+        return list(shared_workers().each(attempt, range(6)))
+
+    assert as_a_day(client, errors) == (["denied"] * 6, [])
+
+
+def test_a_worker_with_a_task_or_with_another_version_is_not_borrowed(client):
+    (own, pid), (busy, _), (other, _) = client.run(os.getpid).items()
+
+    def set_version(version):
+        importlib.import_module("polro_flows.borrowing").__version__ = version
+
+    ended = distributed.Event(client=client)
+    task = client.submit(lambda name: distributed.Event(name).wait(180), ended.name, workers=[busy])
+    client.run(set_version, "0.0.0", workers=[other])
+    try:
+        found, (warning,) = as_a_day(client, readers(), workers=[own])
+    finally:
+        client.run(set_version, borrowing.__version__, workers=[other])
+        ended.set()
+    assert task.result() and found == {(pid, b"def")}
+    assert f"{other} could not help" in warning and "it has polro 0.0.0" in warning
+
+
+def test_borrowed_processes_give_the_same_values(client, few, few_days, tmp_path, assert_undisturbed):
+    as_a_day(client, lambda: run_chain(few, tmp_path / "store", few_days).published)
+    assert_undisturbed(tmp_path / "store")
+
+
+def test_the_calls_of_a_killed_lender_are_made_again(client):
+    (own, pid), (lender, victim), (_, third) = client.run(os.getpid).items()
+
+    def work():
+        pool = shared_workers()
+        return list(pool.each(lambda _: pool.call(kill_parent_if, victim), range(12)))
+
+    found, (warning,) = as_a_day(client, work, workers=[own])
+    assert len(found) == 12 and set(found) == {pid, third}
+    assert f"{lender} could not help" in warning
+
+
+def test_workers_are_given_their_own_address_of_the_prefect_server(quick_run, dask, few, few_days, tmp_path):
+    with pytest.raises(PolroError, match=r"must reach the Prefect server|cannot reach the Prefect server"):
+        quick_run(few, tmp_path, few_days[:1], dask_scheduler=dask[0], dask_api_url="http://127.0.0.1:1/api")
 
 
 def test_a_worker_that_does_not_see_the_store_is_named(quick_run, dask, few, few_days, tmp_path, monkeypatch):
@@ -61,7 +147,7 @@ def test_a_worker_that_does_not_see_the_store_is_named(quick_run, dask, few, few
     monkeypatch.setattr(cluster.Cluster, "submit", submit_to_a_machine_with_an_old_copy)
     with pytest.raises(PolroError, match=f"Dask worker tcp://127.0.0.1:.* cannot reach the store {store}"):
         quick_run(few, store, few_days, dask_scheduler=dask[0])
-    assert not (store / "manifests").exists()
+    assert not list(store.glob("manifests/**/*ingest*"))
 
 
 def test_a_worker_that_does_not_see_a_source_does_not_take_it_for_empty(
