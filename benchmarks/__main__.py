@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from benchmarks import day, mission, release
-from benchmarks.harness import Bench, standing_server
+from benchmarks import day, large, mission, release
+from benchmarks.harness import TURNS, Bench, standing_server
 
 
 def _script(module: str) -> Callable[[Bench], Iterator[str]]:
@@ -31,7 +31,9 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "workers": day.workers,
     "tenfold": day.tenfold,
     "memory": day.memory,
+    "large": large.large,
     "faraday": _script("benchmarks.faraday"),
+    "model": _script("benchmarks.model"),
     "reprocess": mission.reprocess,
     "mission": mission.mission,
     "idle": mission.idle,
@@ -50,12 +52,15 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {names}; by default all")
     parser.add_argument("--release", default=release.LAST_RELEASE, metavar="COMMIT", help="what release-* compare with")
     parser.add_argument("--folder", type=Path, default=Path("build/benchmarks"), help="where the inputs are kept")
+    parser.add_argument("--turns", type=int, default=TURNS, help="how often a comparison is repeated")
+    parser.add_argument("--count", type=int, default=large.COUNT, help="the occultations of the large day")
     arguments = parser.parse_args()
     benchmarks = BENCHMARKS | {name: partial(run, commit=arguments.release) for name, run in BESIDE_RELEASE.items()}
+    benchmarks["large"] = partial(large.large, count=arguments.count)
     if unknown := set(arguments.names) - benchmarks.keys():
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     print(f"{os.cpu_count()} {platform.machine()} cores, Python {sys.version[:4]}, load {os.getloadavg()[0]:.1f}")
-    with standing_server(arguments.folder.resolve()) as bench:
+    with standing_server(arguments.folder.resolve(), arguments.turns) as bench:
         for name in arguments.names or benchmarks:
             print(f"\n{name}", flush=True)
             for line in benchmarks[name](bench):

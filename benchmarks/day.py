@@ -16,7 +16,7 @@ _BASELINE_STRIDE = 10  # its cost is the same for each occultation, so a tenth o
 def day(bench: Bench) -> Iterator[str]:
     for tiles in (1, 16):
         source, store = bench.full_day(tiles), bench.scratch("day")
-        ours = statistics.median(bench.run(source, bench.scratch("day")).seconds for _ in range(3))
+        ours = statistics.median(bench.run(source, bench.scratch("day")).seconds for _ in range(bench.turns))
         least = floor.measure(source, store, bench.scratch("floor"))
         paths, output = sorted(source.glob("paz/*/polPhs*")), bench.scratch("baseline")
         baseline.process(paths[1], source, output)  # its imports and first calls are not counted
@@ -56,7 +56,8 @@ def workers(bench: Bench) -> Iterator[str]:
     cases = {"one full-sized day": (bench.full_day(1), 1), "five days on small grids": (bench.small_days(5), 5)}
     for name, (source, days) in cases.items():
         # In turns, so that a slow minute of the machine does not fall on one side.
-        runs = [bench.run(source, bench.scratch("workers"), days, "--workers", count).seconds for count in (1, 2) * 3]
+        counts = (1, 2) * bench.turns
+        runs = [bench.run(source, bench.scratch("workers"), days, "--workers", count).seconds for count in counts]
         one, two = statistics.median(runs[::2]), statistics.median(runs[1::2])
         yield f"{name}: one worker {one:.1f} s, two {two:.1f} s ({one / two:.2f} times)"
 

@@ -23,7 +23,10 @@ from polro_deployments.s3_server import S3Server
 from polro_deployments.server import temporary_server
 
 FIRST_DAY = date(2019, 6, 1)
+TURNS = 3
 CHECKOUT = Path(__file__).resolve().parents[1]
+ROOTS = (".", "tasks", "flows", "deployments")  # the folders that hold packages
+SCRIPTS = Path(sysconfig.get_path("scripts"))
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,18 @@ def days_from_first(count: int) -> list[date]:
     return [FIRST_DAY + timedelta(days=offset) for offset in range(count)]
 
 
+def python_path(code: Path) -> str:
+    return os.pathsep.join(str(code / root) for root in ROOTS)
+
+
+def peak_mb(pid: int) -> float:
+    """The kernel's high-water mark, so that no peak falls between two looks."""
+    return float(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
 def polro(*arguments: object, watch_memory: bool = False) -> Timing:
     """The wall time of a whole command, as a user waits for it."""
-    command = [str(Path(sysconfig.get_path("scripts"), "polro")), *map(str, arguments)]
+    command = [str(SCRIPTS / "polro"), *map(str, arguments)]
     peaks: dict[int, float] = {}
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
@@ -48,8 +60,7 @@ def polro(*arguments: object, watch_memory: bool = False) -> Timing:
         while watch_memory and process.poll() is None:
             with suppress(psutil.Error, OSError, IndexError):
                 for pid in [process.pid, *(child.pid for child in psutil.Process(process.pid).children())]:
-                    # The kernel's high-water mark, so that no peak falls between two looks.
-                    peaks[pid] = float(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+                    peaks[pid] = peak_mb(pid)
             time.sleep(0.1)
         process.wait()
         seconds = time.perf_counter() - began
@@ -71,8 +82,9 @@ def upload(folder: Path, bucket: Location) -> list[Entry]:
 class Bench:
     """Archives are kept in the folder between runs. Stores are always new."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, turns: int = TURNS) -> None:
         self.folder = folder
+        self.turns = turns  # how often a comparison is repeated
 
     def archive(self, name: str, scenario: Scenario, days: int = 1) -> Path:
         place, dates = self.folder / name, days_from_first(days)
@@ -110,17 +122,18 @@ class Bench:
 
 
 @contextmanager
-def standing_server(folder: Path) -> Iterator[Bench]:
+def standing_server(folder: Path, turns: int = TURNS) -> Iterator[Bench]:
     """With the user's own settings and cloud account out of reach."""
     for name in [name for name in os.environ if name.startswith(("POLRO_", "PREFECT_", "AWS_"))]:
         del os.environ[name]
     os.environ.update(POLRO_CONFIG=os.devnull, AWS_ACCESS_KEY_ID="bench", AWS_SECRET_ACCESS_KEY=os.urandom(16).hex())
     os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, AWS_DEFAULT_REGION="us-east-1")
-    os.environ["PYTHONPATH"] = str(CHECKOUT)
+    os.environ["AWS_ENDPOINT_URL"] = "http://127.0.0.1:1"
+    os.environ["PYTHONPATH"] = python_path(CHECKOUT)
     with temporary_server() as (variables, wait_until_ready):
         wait_until_ready()
         os.environ.update(variables)
         try:
-            yield Bench(folder)
+            yield Bench(folder, turns)
         finally:
             shutil.rmtree(folder / "scratch", ignore_errors=True)

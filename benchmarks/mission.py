@@ -40,7 +40,7 @@ def _redated_catalog(data: bytes, new: date) -> bytes:
     return sink.getvalue()
 
 
-def _renoised_sums(data: bytes, seed: int) -> bytes:
+def renoised_sums(data: bytes, seed: int) -> bytes:
     random = np.random.default_rng(seed)
     families = decode_records(FamilySums, data)
     noise = [random.normal(0, 0.3 * np.sqrt(sums.variance_mm2)).astype(np.float32) for sums in families]
@@ -52,7 +52,7 @@ def _renoised_sums(data: bytes, seed: int) -> bytes:
 def _copy_day(store: Location, new: date) -> None:
     old = _REAL[new.toordinal() % len(_REAL)]
     store.write(keys.catalog(new), _redated_catalog(store.read(keys.catalog(old)), new))
-    store.write(keys.pattern_sums(new), _renoised_sums(store.read(keys.pattern_sums(old)), new.toordinal()))
+    store.write(keys.pattern_sums(new), renoised_sums(store.read(keys.pattern_sums(old)), new.toordinal()))
     for key in (keys.validation_sums, keys.daily_product, lambda day: keys.work(day, "events")):
         store.write(key(new), store.read(key(old)))
     for stage in (stage.name for stage in DAY_STAGES):

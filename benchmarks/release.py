@@ -13,15 +13,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.harness import CHECKOUT, Bench, polro
+from benchmarks.harness import CHECKOUT, ROOTS, Bench, polro, python_path
 from benchmarks.mission import due_for_reprocessing, timed_reprocess
 from polro.store.location import Location
 
 LAST_RELEASE = "101bdc6"
-_TURNS = 3
 _REPROCESSED_DAYS = 10
 _SAMPLES = CHECKOUT.parent / "shared/data"
-_ROOTS = (".", "tasks", "flows", "deployments")  # the folders that hold packages
 _PACKAGES = ("polro", "polro_cli", "polro_tasks", "polro_flows", "polro_deployments")
 
 Work = Callable[[str], tuple[int, float]]  # from a version's name to the occultations written, and the seconds
@@ -30,7 +28,7 @@ Work = Callable[[str], tuple[int, float]]  # from a version's name to the occult
 @contextmanager
 def _running(code: Path) -> Iterator[None]:
     """Commands, and their workers, take polro from this folder."""
-    with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(str(code / root) for root in _ROOTS)):
+    with patch.dict(os.environ, PYTHONPATH=python_path(code)):
         yield
 
 
@@ -46,16 +44,16 @@ def _versions(bench: Bench, commit: str) -> dict[str, Path]:
         with _running(code):
             origins = subprocess.check_output([sys.executable, "-P", "-c", program, *_PACKAGES], text=True)
         for package in (Path(origin).parent for origin in origins.splitlines()):
-            if package.parent not in [code / root for root in _ROOTS]:
+            if package.parent not in [code / root for root in ROOTS]:
                 raise RuntimeError(f"{package.name} would come from {package}, and not from {code}")
             compileall.compile_dir(package, quiet=1)
     return versions
 
 
-def _in_turns(versions: dict[str, Path], work: Work) -> Iterator[str]:
+def _in_turns(versions: dict[str, Path], work: Work, turns: int) -> Iterator[str]:
     """So that a slow minute of the machine does not fall on one side."""
     runs: dict[str, list[tuple[int, float]]] = {name: [] for name in versions}
-    for _ in range(_TURNS):
+    for _ in range(turns):
         for name, code in versions.items():
             with _running(code):
                 runs[name].append(work(name))
@@ -84,7 +82,7 @@ def multipath(bench: Bench, commit: str) -> Iterator[str]:
         return _published(store), seconds
 
     yield "Two days of the sample with multipath (target: at most 1.25 times as long)"
-    yield from _in_turns(_versions(bench, commit), work)
+    yield from _in_turns(_versions(bench, commit), work, bench.turns)
 
 
 def day(bench: Bench, commit: str) -> Iterator[str]:
@@ -97,7 +95,7 @@ def day(bench: Bench, commit: str) -> Iterator[str]:
         return _published(store), seconds
 
     yield "A full-sized day, with IR frames in 16 tiles (target: at most 1.5 times as long)"
-    yield from _in_turns(_versions(bench, commit), work)
+    yield from _in_turns(_versions(bench, commit), work, bench.turns)
 
 
 def reprocess(bench: Bench, commit: str) -> Iterator[str]:
@@ -112,4 +110,4 @@ def reprocess(bench: Bench, commit: str) -> Iterator[str]:
         return timed_reprocess(Location(str(copy)), _REPROCESSED_DAYS)
 
     yield f"Reprocessing {_REPROCESSED_DAYS} days with a new pattern (target: 50 a second or more)"
-    yield from _in_turns(versions, work)
+    yield from _in_turns(versions, work, bench.turns)
