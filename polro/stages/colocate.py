@@ -18,7 +18,7 @@ from polro.colocation.values import values_under
 from polro.errors import Reason, Rejection
 from polro.inputs.granules.fields import FIELDS, RAIN, UNKNOWN_RUN, field_named
 from polro.inputs.granules.granule import Granule, open_granule
-from polro.inputs.granules.names import granule_rank, in_collection
+from polro.inputs.granules.names import granule_rank, in_collection, parse_granule_name
 from polro.records import NATIVE_GRID, Colocation, Occultation, Rejected, Series
 from polro.sources.decoding import decode, granule_data, is_archived
 from polro.sources.discovery import DayInputs
@@ -182,8 +182,9 @@ class _Sampler:
         turns: dict[tuple, list[GranuleFile]] = defaultdict(list)
         for file in files:
             if not file.refusal:
-                believed = in_collection(self.location.url_of(file.entry.key))
-                turns[not believed, granule_rank(file.run, file.version) if believed else ()].append(file)
+                named = in_collection(self.location.url_of(file.entry.key)) and parse_granule_name(file.entry.name)
+                claim = max(named.rank, granule_rank(file.run, file.version)) if named else ()
+                turns[not named, claim].append(file)
         for (regardless, rank), turn in sorted(turns.items(), reverse=True):
             unsettled = [request for request in requests if regardless or not self._is_settled(request, rank)]
             asked = {file.entry: [r for r in unsettled if r.frame_unix_s in file.frames_unix_s] for file in turn}

@@ -18,7 +18,6 @@ class GriddedField:
     nasa_folder: str
     variable_names: tuple[str, ...]
     unit: str
-    unit_spellings: tuple[tuple[str, float], ...]  # a pattern for the unit in lower case without spaces, and its factor
     valid_range: tuple[float, float]  # in `unit`; a cell outside it is missing
     granule_s: int  # the time that one native file covers
     lat_step_deg: float  # of the native grid, whose cell edges include the equator and Greenwich
@@ -40,10 +39,6 @@ RAIN = GriddedField(
     nasa_folder="GPM_L3",
     variable_names=("precipitation", "precipitationCal"),  # from V07; up to V06
     unit="mm/h",
-    unit_spellings=(
-        (r"(mm|millimet(er|re)s?)((/|per)(h|hr|hour)|(h|hr|hour)-1)", 1.0),
-        (r"mm/s|mms-1|kgm-2s-1|kg/m2/s", 3600.0),
-    ),
     valid_range=(0.0, 1000.0),  # the fill, -9999.9, is not exact in every type, so all that is negative is missing
     granule_s=1800,
     lat_step_deg=0.1,
@@ -61,7 +56,6 @@ INFRARED = GriddedField(
     nasa_folder="MERGED_IR",
     variable_names=("Tb",),
     unit="K",
-    unit_spellings=((r"(deg|degrees?)?(k|kelvins?)", 1.0),),
     valid_range=(100.0, 329.5),  # no cloud is near 100 K; 330 is CPC's missing byte, 255, with its offset of 75 added
     granule_s=3600,
     lat_step_deg=120.0 / 3298,

@@ -199,6 +199,8 @@ class Granule:
         own = header.covers(starts[0]) or (named is not None and named.frames_unix_s == starts)
         one_granule = count == 1 and product.frames_are_means and own
         periods.refuse_combined_times(self.variable.path, method, header, frames, one_granule)
+        if not named:
+            periods.refuse_early_stamp(frames, header)
         times.check_name(self.frames_unix_s, named)
         return frames, method
 

@@ -6,7 +6,7 @@ from polro.errors import Reason, Rejection
 from polro.inputs.granules.fields import FRAME_S, GriddedField
 from polro.inputs.granules.header import Header
 from polro.inputs.granules.names import parse_variable_name
-from polro.inputs.granules.times import Frames, refuse_period
+from polro.inputs.granules.times import Frames, refuse_period, utc_text
 from polro.inputs.granules.variables import GridVariable
 
 _DAY_S = 86_400
@@ -44,6 +44,14 @@ def refuse_long_header(header: Header, spacing_s: float, product: GriddedField) 
     start, stop = header.start_unix_s, header.stop_unix_s
     if start and stop and product.granule_s + 60 < stop - start <= spacing_s + 3 * _DAY_S * (spacing_s >= _DAY_S):
         raise refuse_period(stop - start, "its header")
+
+
+def refuse_early_stamp(frames: Frames, header: Header) -> None:
+    """A mean is stamped with the start of its period, which may be before its first granule. No part of a join is."""
+    (frame, *others), start = frames.starts_unix_s, header.start_unix_s
+    if start and not (others or frames.bounded) and frame % 3600 == 0 and 0 < start - frame < 31 * _DAY_S:
+        stamps = f"its one time, {utc_text(frame)}, is before its header's, {utc_text(start)}"
+        raise _refusal(f"{stamps}, as in an hourly, daily or monthly mean")
 
 
 def refuse_combined_times(path: str, method: str, header: Header, frames: Frames, one_granule: bool) -> None:

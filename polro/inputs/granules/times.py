@@ -190,7 +190,7 @@ def _unix_s(variable: GridVariable, time: GridVariable) -> tuple[FloatArray, flo
     values = CellReader(variable).read_all().ravel()
     values[~(np.abs(values) < 1e20)] = np.nan
     if units.lower() == _CDO_UNITS:
-        unit_s, times = float(_DAY_S), np.array([_from_digits(value) for value in values])
+        unit_s, times = float(_DAY_S), np.array([_from_digits(value) for value in values.tolist()])
     else:
         epoch_s, unit_s = _epoch_and_unit_s(units, time.text("calendar").lower(), variable.path)
         times = epoch_s + values * unit_s

@@ -61,7 +61,7 @@ def conversion(path: str, unit: str, product: GriddedField, half_hours: bool, su
 
 def mislabelling(low: float, high: float, product: GriddedField) -> str | None:
     """What the values are, if all those read are impossible and span this range in the product's unit."""
-    if product.unit != "K" or low >= high:  # one value alone is a fill
+    if product.unit != "K" or low > high or (low == high and low % 1 == 0):  # one whole number alone is a fill
         return None
     if low >= -130 and high <= 70:
         return f"its values, {low:.0f} to {high:.0f}, are degrees Celsius labelled as K; correct the unit"
