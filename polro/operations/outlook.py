@@ -64,7 +64,7 @@ def reprocess_changes(job: Job, manifests: Mapping[date, Manifests]) -> dict[dat
     """What would change, in words, for each day that would."""
     store, settings = job.store, job.settings
     shelf = Shelf(store, settings, afresh=True, incomplete=days_are_missing(store, ()))
-    held_back, changes, recalibrated = held_back_fits(store, settings), {}, {}
+    held_back, changes, recalibrated, up_to_date = held_back_fits(store, settings), {}, {}, []
     for day, done in manifests.items():
         if not is_colocated(done) or not (last := done.get(PUBLISH.name)) or not last.complete:
             continue
@@ -75,6 +75,10 @@ def reprocess_changes(job: Job, manifests: Mapping[date, Manifests]) -> dict[dat
             changes[day] = _of_probabilities(job, old, uses["rain_models"])
         elif why := why_due(last, uses):
             changes[day] = f"it ({why})"
+        elif uses["rain_models"]:
+            up_to_date.append(day)
+    if recalibrated:  # the rain model then learns from the new phases
+        changes |= dict.fromkeys(up_to_date, "only the probabilities of rain")
     days = sorted(recalibrated)
     measured = days[:: -(-len(days) // _MOST_MEASURED) or 1]
     figures = {day: _of_dphi(job, day, *recalibrated[day], held_back) for day in measured}

@@ -6,6 +6,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
+from itertools import compress
+
+import numpy as np
 
 from polro.calibration.fitting import fit_pattern, held_out_scatter_mm
 from polro.calibration.sums import PatternSums
@@ -25,6 +28,8 @@ from polro.store.models import last_issued, newest_patterns, record_checksums
 from polro.store.pending import CALIBRATION, INCOMPLETE, Marker, read_markers
 from polro.store.records import decode_records
 from polro.workers import in_threads
+
+_ENOUGH, _FEWEST_A_DAY = 15_000, 250  # occultations of a family; PAZ alone never has so many in a day
 
 
 def training_sets(store: Location, settings: Settings) -> list[dict[date, Entry]]:
@@ -121,15 +126,28 @@ def refresh_family(
     return Refresh(sums.family, name, why, data)
 
 
+def _thinned(sums: FamilySums, days: int) -> FamilySums:
+    """Of a crowded day, only its share of the occultations that a pattern needs, spread evenly over the day."""
+    if sums.events <= (most := max(_FEWEST_A_DAY, _ENOUGH // days)):
+        return sums
+    keep = np.isin(np.arange(sums.events), np.arange(most) * sums.events // most)
+    names = tuple(compress(sums.occultation_ids, keep))
+    return FamilySums(**vars(sums.select(keep)), family=sums.family, occultation_ids=names)
+
+
 def _refresh_antenna(
     job: Job, training: Mapping[date, Entry], shelf: Shelf, writer: StageWriter, gated: bool
 ) -> list[str]:
     store, settings, newest = job.store, job.settings, shelf.newest_patterns(max(training))
     parts: list[FamilySums] = []
     days: dict[str, list[date]] = defaultdict(list)
-    contents = in_threads(lambda entry: store.read_if_present(entry.key), training.values(), READS_AT_ONCE)
-    for day, data in zip(training, contents, strict=True):
-        for part in decode_records(FamilySums, data) if data else ():
+
+    def read(entry: Entry) -> list[FamilySums]:
+        data = store.read_if_present(entry.key)
+        return [_thinned(part, len(training)) for part in decode_records(FamilySums, data)] if data else []
+
+    for day, of_day in zip(training, in_threads(read, training.values(), READS_AT_ONCE), strict=True):
+        for part in of_day:
             parts.append(part)
             days[part.family].append(day)
 
