@@ -14,6 +14,7 @@ GROUPS = ("all", f"model above {STRONG_MM:g} mm")
 SHAPE = (4, len(GROUPS), len(HEIGHTS_KM))  # count, and sums of the departure, of its square, and of the model's phase
 
 _LEAST_SNOW_KG_M2 = 1.0
+_UNSTATED_ERROR_MM = 1.0
 FEWEST_WITH_SNOW = 5
 
 
@@ -28,6 +29,8 @@ def model_sums(columns: dict[str, np.ndarray], rain_free: BoolArray, sound: Bool
         for name in ("dphi", "dphi_wave")
     )
     by_wave = np.isfinite(wave) & (columns["level_flag"] & LevelQuality.UNTRUSTED_RETRIEVAL.value == 0)
+    error = np.where(by_wave, columns["dphi_wave_uncertainty"], columns["dphi_uncertainty"])
+    weight = np.where(error > 0, error, _UNSTATED_ERROR_MM) ** -2.0
     model = columns["dphi_model"].astype(float)
     departure = np.where(by_wave, wave, plain) - model
     known = np.isfinite(departure)
@@ -39,8 +42,8 @@ def model_sums(columns: dict[str, np.ndarray], rain_free: BoolArray, sound: Bool
     used &= (used & (path > _LEAST_SNOW_KG_M2)).any(axis=1, keepdims=True)
     return {
         "model_sums": member @ np.where(known, [known, departure, departure**2, model], 0),
-        "snow_squares": np.where(used, path**2, 0).sum(axis=1),
-        "snow_products": np.where(used, path * left, 0).sum(axis=1),
+        "snow_squares": np.where(used, weight * path**2, 0).sum(axis=1),
+        "snow_products": np.where(used, weight * path * left, 0).sum(axis=1),
         "model_simulated": (columns["model_flag"] & ModelFlag.SIMULATED_MODEL.value).any(axis=1),
     }
 
@@ -54,7 +57,7 @@ class SnowFit(NamedTuple):
 
 
 def snow_fit(squares: FloatArray, products: FloatArray) -> SnowFit:
-    """Least squares through zero. The levels of a profile err together, so the error counts whole occultations."""
+    """Weighted least squares through zero. The levels of a profile err together, so the error counts whole occultations."""
     count = int(np.count_nonzero(squares))
     if count < FEWEST_WITH_SNOW:
         return SnowFit(count, np.nan, np.nan)

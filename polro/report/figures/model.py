@@ -42,15 +42,20 @@ def _departures(axes: Axes, sums: ValidationSums) -> None:
 
 
 def _snow(axes: Axes, sums: ValidationSums) -> None:
-    """Each occultation's own slope, against the size that gives it its weight."""
-    used = sums.snow_squares > 0
-    size, fit = np.sqrt(sums.snow_squares[used]), snow_fit(sums.snow_squares, sums.snow_products)
-    axes.set(xlabel="Snow along the rays (kg/m²)", ylabel="Phase left for snow (mm)")
-    if not say_if_empty(axes, size, "No snow in the model"):
-        dots(axes, size, sums.snow_products[used] / size, color=BLUE, alpha=0.7)
+    """Each occultation's own coefficient. The more weight it has, the closer it should lie to the fit."""
+    used, fit = sums.snow_squares > 0, snow_fit(sums.snow_squares, sums.snow_products)
+    weight, own = sums.snow_squares[used], sums.snow_products[used] / sums.snow_squares[used]
+    axes.set(xlabel="Weight in the fit (%)", ylabel="Kdp of 1 g/m³ (mm/km)")
+    if not say_if_empty(axes, own, "No snow in the model"):
+        dots(axes, 100 * weight / weight.sum(), own, color=BLUE, alpha=0.7)
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
         if np.isfinite(fit.coefficient):
-            axes.axline((0, 0), slope=fit.coefficient, color=VERMILION, label=f"fit: {fit.coefficient:.3f}")
-        legend(axes, "upper left")
+            reach = max(3 * abs(fit.coefficient), 10 * fit.standard_error, 0.1)
+            axes.axhline(fit.coefficient, color=VERMILION, label=f"fit: {fit.coefficient:.3f}")
+            axes.set_ylim(fit.coefficient - reach, fit.coefficient + reach)
+        legend(axes, "upper right")
 
 
 def panels(sums: ValidationSums) -> list[Panel]:
