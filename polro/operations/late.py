@@ -22,7 +22,7 @@ from polro.store import keys
 from polro.store.claims import Claim
 from polro.store.location import Location
 from polro.store.manifests import digest_of, why_due
-from polro.store.pending import UNFINISHED, Marker, abandoned, abandoned_ranges, read_markers
+from polro.store.pending import RESTORING, UNFINISHED, Marker, abandoned, abandoned_ranges, read_markers
 from polro.workers import in_threads
 
 _ONE_DAY = timedelta(days=1)
@@ -129,12 +129,12 @@ def _is_new(entries: Iterable[Iterable], done: Manifests, stage: str) -> bool:
     return any(tuple(entry) not in used for entry in entries)
 
 
-def _news(job: Job, inputs: DayInputs, ranks: Ranks) -> tuple[str, str]:
+def _news(job: Job, inputs: DayInputs, ranks: Ranks, restoring: bool) -> tuple[str, str]:
     """Why the day should run, or else a warning of why it must not. Both are empty if nothing has come for it."""
     day, done = inputs.day, read_manifests(job.store, inputs.day, (_INGEST.name, *ranks))
     if not is_ingested(done):
         return "its occultations have come" if inputs.occultations else "", ""
-    why = ""
+    why = "a granule may be back from cold storage" if restoring else ""
     for field, rank in ranks.items():
         inputs.granules[field] = _worth_a_look(inputs, field, rank)
         if _is_new((file.entry for file in needed_granules(field, inputs, done[_INGEST.name])), done, field):
@@ -178,8 +178,9 @@ def days_to_revisit(job: Job, in_window: Collection[date], *, save: bool) -> Rev
     ranks = {day: _ranks(markers[day]) for day in days}
     listed = {inputs.day: inputs for inputs in _list_sources(job, ranks, ingested, save)} if days else {}
     listings = {day: _listing(inputs, ranks[day]) for day, inputs in listed.items()}
-    changed = [day for day, listing in listings.items() if listing and listing != seen.get(day)]
-    news = list(in_threads(lambda day: _news(job, listed[day], ranks[day]), changed, READS_AT_ONCE))
+    cold = {day for day in days if Marker(day, RESTORING) in markers[day]}
+    changed = [day for day, listing in listings.items() if listing and (listing != seen.get(day) or day in cold)]
+    news = list(in_threads(lambda day: _news(job, listed[day], ranks[day], day in cold), changed, READS_AT_ONCE))
     reasons |= {day: why for day, (why, _) in zip(changed, news, strict=True) if why}
     held = {day: warning for day, (_, warning) in zip(changed, news, strict=True) if warning}
     if save:

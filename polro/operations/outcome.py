@@ -11,12 +11,14 @@ from polro.inputs.granules.fields import FIELDS
 from polro.plurals import counted
 from polro.records import Rejected
 from polro.store.manifests import Manifest
-from polro.store.pending import CALIBRATION, awaited
+from polro.store.pending import CALIBRATION, RESTORING, awaited
 
 State = Literal["published", "unchanged", "empty", "failed"]
 
 _MOST_LISTED = 20
-_LACKS = dict.fromkeys(FIELDS, "Final IMERG or IR is") | {CALIBRATION: "a mature pattern from all days is"}
+_LACKS = dict.fromkeys((*FIELDS, RESTORING), "Final IMERG or IR is") | {
+    CALIBRATION: "a mature pattern from all days is"
+}
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,9 @@ def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
     for day in outcome.days:
         for what in dict.fromkeys(_LACKS.get(kind, f"the {kind} is") for kind in day.awaits):
             lacks[what].append(day)
-    yield from (("Provisional", f"{what} still missing on {_listed(days)}") for what, days in lacks.items())
+    for what, days in lacks.items():
+        explained = what == _LACKS[RESTORING] and any(" is unknown" in line for day in days for line in day.warnings)
+        yield "Provisional", f"{what} still missing on {_listed(days)}" + "; the warnings give the cause" * explained
     if outcome.redone:
         yield "Redone", f"with a better pattern: {_listed(outcome.redone)}"
     yield from (("Pattern", line) for line in outcome.patterns)

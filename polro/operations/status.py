@@ -8,6 +8,7 @@ from typing import Literal
 
 from polro.inputs.granules.fields import FIELDS
 from polro.inputs.occultations.names import Stamp, parse_name
+from polro.plurals import counted
 from polro.records import Rejected
 from polro.settings import Settings
 from polro.sources.discovery import Finder
@@ -19,7 +20,7 @@ from polro.store.claims import Holder
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import Manifest
-from polro.store.pending import INCOMPLETE, NO_PATTERN, UNFINISHED, YOUNG, Marker, run_claim
+from polro.store.pending import INCOMPLETE, NO_PATTERN, RESTORING, UNFINISHED, YOUNG, Marker, run_claim
 
 State = Literal["final", "provisional", "rejected", "running", "failed", "unfinished", "missing"]
 Sources = dict[date, list[Entry]] | None  # each day's occultation files; None if no source is set
@@ -55,7 +56,10 @@ def _awaiting(publish: Manifest) -> Iterator[str]:
     for what, count in sorted(publish.summary["awaiting"].items()):
         kind, _, run = what.partition(":")
         title = titles.get(kind, kind)
-        yield f"{count} without {title}" if run == "none" else f"{count} with {title} {run}"
+        if kind == RESTORING:
+            yield f"{counted(count, 'granule')} in cold storage"
+        else:
+            yield f"{count} without {title}" if run == "none" else f"{count} with {title} {run}"
     yield from (_CALIBRATIONS[why] for why in sorted(set(publish.uses.get("provisional", {}).values())))
     if publish.uses.get("pinned"):
         yield "which a reprocess named"

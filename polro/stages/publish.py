@@ -4,20 +4,24 @@ from collections import Counter
 from collections.abc import Mapping
 from datetime import date
 
+from polro.inputs.granules.fields import FIELDS
 from polro.plurals import counted
 from polro.products.profiles import Row
 from polro.products.rows import Publication, awaits, day_files, in_order, preview_rows, publish_batch, sums_of
 from polro.records import PROVIDERS, Rejected, Surroundings
 from polro.settings import Settings
+from polro.sources.decoding import is_archived
 from polro.stages.shelf import Shelf
 from polro.stages.stage import Day, DayStage, Job, Manifests, in_batches, read_surroundings
 from polro.store import keys
 from polro.store.location import Location
 from polro.store.manifests import Manifest, StageWriter, Uses, digest_of, why_due
 from polro.store.models import model_key
+from polro.store.pending import RESTORING
 from polro.store.records import decode_records
 from polro.validation.sums import ValidationSums
 
+_GRANULES = {field.title for field in FIELDS.values()}
 _BOOKKEEPING = ("pinned", "rain_models_beside")  # of what a day uses, the parts that no value depends on
 
 
@@ -133,6 +137,8 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
     awaiting = Counter(f"{field}:{run}" for around in occultations for field, run in awaits(around).items())
     for one in summaries:
         awaiting.update(one.get("awaiting", {}))
+    if archived := sum(is_archived(rejection.detail) for rejection in rejected if rejection.kind in _GRANULES):
+        awaiting[f"{RESTORING}:none"] = archived
     summary = {
         "published": len(rows),
         "rejected": rejected,
