@@ -112,8 +112,22 @@ def test_a_field_that_could_be_misread_is_refused(field, options, words):
 def test_a_product_without_rays_is_refused():
     with pytest.raises(UsageError, match="not in the daily product"):
         forward_dphi(occultation().drop_vars("ray_lon"), uniform(), top_km=5)
-    with pytest.raises(UsageError, match="open_dataset"):
+    with pytest.raises(UsageError, match=r"polro\.nc: no such file"):
         forward_dphi("polro.nc", uniform(), top_km=5)
+    with pytest.raises(UsageError, match="a Dataset or a path"):
+        forward_dphi(uniform(), uniform(), top_km=5)
+
+
+def test_on_height_every_level_has_its_own_chord_and_none_is_made_up():
+    phase = forward_dphi(occultation(180.0), uniform(1.0, "mm/km"), top_km=5, on="height")
+    assert phase.dims == ("height",) and phase["height"].values.tolist() == [level / 10 for level in range(401)]
+    level = phase["height"].values
+    between = (level >= TANGENTS_KM.min()) & (level <= TANGENTS_KM.max())
+    assert between.sum() > 3 * len(TANGENTS_KM)
+    assert phase.values[between] == pytest.approx(2 * half_chord_km(5.0, level[between]), rel=2e-3)
+    assert np.isnan(phase.values[~between & (level < 5)]).all() and (phase.values[level >= 5] == 0).all()
+    with pytest.raises(UsageError, match="'tangent_height' or 'height'"):
+        forward_dphi(occultation(), uniform(), top_km=5, on="level")
 
 
 def test_the_manual_s_example_runs_on_a_product(store, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Selections are compared with plain filters on the daily products."""
 
 import io
+import pickle
 import shutil
 import subprocess
 import sys
@@ -19,8 +20,11 @@ from typer.testing import CliRunner
 
 from polro.archive.criteria import COLUMNS, criteria_from
 from polro.archive.query import open_archive
+from polro.colocation.model import ModelFlag
 from polro.errors import PolroError, UsageError
 from polro.flags import Quality, RetrievalQuality
+from polro.products.catalog import catalog as catalog_of
+from polro.records import Rejected
 from polro.store import keys
 from polro.store.location import Location
 from polro_cli.search import search
@@ -242,3 +246,99 @@ def test_search_refuses_a_wrong_output(small_store, output, cause):
     place = small_store if output.startswith("products") else small_store.parent
     with pytest.raises(UsageError, match=cause):
         run_search("--store", small_store, "--output", place / output)
+
+
+def test_profiles_are_picked_by_id_from_their_own_day_alone(small_store, every):
+    (small_store / keys.catalog(FIRST)).write_bytes(b"damaged")
+    archive, last = open_archive(small_store), every.occultation_id[-3:]
+    for asked in (last, last.values, [name.lower() for name in last.values]):
+        assert ids(archive.select(occultation_id=asked)) == ids(last)
+    assert ids(archive.select(occultation_id=[last[0].item(), "PAZ1.2019.153.00.00.G99"])) == [last[0].item()]
+    assert archive.select(occultation_id=[]).sizes["profile"] == 0
+    with pytest.raises(UsageError, match="is not an occultation's id"):
+        archive.select(occultation_id="G06")
+    with pytest.raises(UsageError, match="G99 is not published"):
+        archive.occultation("PAZ1.2019.153.00.00.G99")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_day_of_the_last_release_is_polro_s_calibration_and_has_no_model(small_store, lazy):
+    later = ["calibration_source", "imerg_grid", "mergir_grid", "orbit_file"]
+    old, new = (xr.load_dataset(small_store / keys.daily_product(day)) for day in (FIRST, SECOND))
+    old.drop_vars(later).to_netcdf(small_store / keys.daily_product(FIRST))
+    pq.write_table(pq.read_table(path := small_store / keys.catalog(FIRST)).drop_columns(later), path)
+    assert "model_flag" not in open_archive(small_store).select(lazy=lazy)
+
+    count = new.sizes["profile"]
+    new = new.assign(calibration_source=("profile", ["ICE"] * count), model_files=("profile", ["era5.nc"] * count))
+    new.assign(model_flag=xr.zeros_like(new.level_flag, "i2")).to_netcdf(small_store / keys.daily_product(SECOND))
+    table = pq.read_table(path := small_store / keys.catalog(SECOND)).drop_columns("calibration_source")
+    pq.write_table(table.append_column("calibration_source", pa.array(["ICE"] * len(table))), path)
+    Location(str(small_store)).write(keys.manifest("model", SECOND), b"{}")
+
+    archive = open_archive(small_store)
+    own = archive.select(calibration_source="polro", lazy=lazy)
+    assert ids(own) == ids(old) and set(own.orbit_file.values) == set(own.imerg_grid.values) == {""}
+    assert ids(archive.select(calibration_source=["ice", "JPL"], lazy=lazy)) == ids(new)
+    both = archive.select(lazy=lazy)
+    assert both.model_flag.dtype == "i2" and (both.model_flag[-count:] == 0).all()
+    assert (both.model_flag[:-count] == ModelFlag.NO_MODEL_AT_TIME.value).all()
+    assert both.model_files.values.tolist() == [""] * old.sizes["profile"] + ["era5.nc"] * count
+    printed = run_search("--store", small_store, "--calibration-source", "ICE", "--columns", "occultation_id").stdout
+    assert sorted(printed.split()[1:]) == ids(new)
+    with pytest.raises(UsageError, match="choose from polro, ICE, JPL"):
+        archive.select(calibration_source="UCAR")
+
+
+def test_a_lazy_selection_holds_what_one_in_memory_holds(store):
+    criteria = {"box": (-170, -60, 100, 60)}
+    lazy, loaded = (open_archive(store).select(**criteria, lazy=lazy) for lazy in (True, False))
+    assert abs(lazy.time - loaded.time).max() < np.timedelta64(2, "us")
+    lazy, loaded = pickle.loads(pickle.dumps(lazy.drop_vars("time"))), loaded.drop_vars("time")
+    for part in ({"profile": [-1, 0, 5, 0], "height": [90, 30]}, {"profile": 3}, {"height": 50}, {"profile": []}):
+        xr.testing.assert_equal(lazy.dphi.isel(part), loaded.dphi.isel(part))
+    xr.testing.assert_equal(lazy.dphi.chunk(profile=20).compute(), loaded.dphi)
+    xr.testing.assert_equal(lazy.load(), loaded)
+    assert open_archive(store).select(rain_mm_h=(900, None), lazy=True).sizes["profile"] == 0
+
+
+def test_a_lazy_selection_opens_a_day_only_when_it_is_used_and_notices_a_new_calibration(small_store, every):
+    (small_store / keys.daily_product(FIRST)).write_bytes(b"damaged")
+    lazy = open_archive(small_store).select(lazy=True)
+    assert "dphi_wave" in repr(lazy.dphi_wave) and lazy.sizes["profile"] == every.sizes["occultation_id"]
+    np.testing.assert_array_equal(lazy.dphi[-1], every.dphi[-1])
+    with pytest.raises(PolroError, match=r"20190601\.nc is damaged"):
+        lazy.dphi[0].load()
+    again = xr.load_dataset(path := small_store / keys.daily_product(SECOND))
+    again.assign(dphi_mean_0_10km=again.dphi_mean_0_10km + 0.01).to_netcdf(path)
+    with pytest.raises(PolroError, match="published again"):
+        lazy.dphi[-2].load()
+
+
+def test_days_and_rejections_are_tables(small_store, every):
+    third, store = date(2019, 6, 3), Location(str(small_store))
+    store.write(keys.catalog(third), catalog_of(third, [], [], [Rejected("polPhs", "cut.nc", "unreadable", "short")]))
+    store.write(
+        keys.UNDATED_CATALOG, catalog_of(None, [], [], [Rejected("IMERG", "a.html", "wrong_product", "a page")])
+    )
+    archive = open_archive(small_store)
+    days = archive.days()
+    assert days.published.tolist() == [50, 50, 0] and days.loc["2019-06-03"].rejected == 1
+    provisional = flagged(every, "provisional") | flagged(every, "provisional_pattern")
+    assert days.simulated.sum() == 100 and days.provisional.sum() == provisional.sum()
+    assert every.pattern_id[0].item() in days.pattern_id.iloc[0].split()
+    assert len(archive.days(start="2019-06-02T00:00", end=SECOND)) == 1 and archive.days(start="2030-01-01").empty
+    assert archive.rejections().file.tolist()[-2:] == ["cut.nc", "a.html"]
+    assert archive.rejections(start=third)[["day", "reason"]].values.tolist() == [[pd.Timestamp(third), "unreadable"]]
+
+
+def test_a_terminal_gets_a_table_that_fits(store, every, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    search(str(store))
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) <= 80 and lines[-2] == "100 profiles, 100 of them SIMULATED."
+    assert lines[1].split()[:2] == [every.occultation_id[0].item(), f"{every.lat[0].item():.2f}"]
+    search(str(store), occultation_id=[every.occultation_id[0].item()], columns=["svn,block"])
+    assert capsys.readouterr().out.split()[:4] == ["svn", "block", str(every.svn[0].item()), every.block[0].item()]
+    with pytest.raises(UsageError, match="did you mean tb_min_6km"):
+        search(str(store), columns=["tb_min6km"])
