@@ -240,7 +240,7 @@ def _thin_row(around: Surroundings, series: Series, publication: Publication) ->
 
 
 def _level_flag(levels: Mapping[LevelQuality, BoolArray]) -> np.ndarray:
-    return np.sum([flag.value * raised for flag, raised in levels.items()], axis=0, dtype=np.int8)
+    return np.array([flag.value * raised for flag, raised in levels.items()]).sum(axis=0).astype(np.int8)
 
 
 def occultation_row(

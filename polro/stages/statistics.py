@@ -1,10 +1,7 @@
 """Validation statistics over every published day, from one small object a day. Each calibration has its own."""
 
-import hashlib
 from collections.abc import Mapping
 from datetime import date
-
-import numpy as np
 
 from polro.monitoring.ledgers import excluded_days
 from polro.plurals import counted
@@ -18,7 +15,6 @@ from polro.store.location import Location
 from polro.store.manifests import StageWriter, Uses, read_manifest, why_due
 from polro.store.models import rain_family
 from polro.store.records import decode_records
-from polro.validation.rain_probability import Cases
 from polro.validation.sums import ValidationSums, add_days
 from polro.workers import in_threads
 
@@ -37,23 +33,6 @@ def statistics_uses(sums: Mapping[date, Entry], settings: Settings) -> Uses:
     return uses | {"inputs": list(sums.values())}
 
 
-def training_digests(sums: ValidationSums, settings: Settings) -> dict[str, str]:
-    """For each family that has enough occultations: a digest that changes when a new version is called for.
-
-    It covers the co-locations and the method of calibration, but not the phases. Otherwise reprocessing with a new
-    pattern would make a new model, and so leave its own days to be reprocessed again.
-    """
-    digests = {}
-    for family, simulated in SIMULATED.items():
-        learnable = Cases.of(sums, simulated).learnable(settings.rain_model_min_events)
-        if learnable.any():
-            known = np.isfinite(sums.rain_mm_h) & (sums.simulated == simulated)
-            data = b"".join(part.tobytes() for part in (sums.day[known], sums.rain_mm_h[known], learnable))
-            method = repr((settings.calibration, settings.pattern_method)).encode()
-            digests[family] = hashlib.sha256(data + method).hexdigest()
-    return digests
-
-
 def read_validation_sums(
     store: Location, entries: Mapping[date, Entry], unpublished: Mapping[date, ValidationSums] | None = None
 ) -> ValidationSums | None:
@@ -65,7 +44,7 @@ def read_validation_sums(
 
 def _provider_files(job: Job, provider: str, entries: Mapping[date, Entry]) -> dict[str, bytes]:
     sums, settings = read_validation_sums(job.store, entries), job.settings.scientific()
-    files = job.workers.call(statistics_files, sums, list(entries), settings) if sums else {}
+    files = job.workers.call(statistics_files, sums, list(entries), settings, provider) if sums else {}
     return {f"provider/{provider.lower()}/{name}": data for name, data in files.items()}
 
 
@@ -82,12 +61,11 @@ def update_statistics(job: Job) -> None:
     files = job.workers.call(statistics_files, sums, list(entries), job.settings.scientific()) if sums else {}
     for provider, found in theirs.items():
         files |= _provider_files(job, provider, found)
-    training = training_digests(sums, job.settings) if sums else {}
     writer = StageWriter(store, "statistics", None, uses)
     writer.begin()
     for name, data in files.items():
         writer.write(f"{keys.VALIDATION}/{name}", data)
-    writer.commit({"days": len(days), "rain_training": training}, files=tuple(last.outputs) if last else ())
+    writer.commit({"days": len(days)}, files=tuple(last.outputs) if last else ())
     job.log(f"validation statistics: {counted(len(days), 'day')}")
 
 

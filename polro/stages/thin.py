@@ -18,6 +18,7 @@ from polro.observations import Companions, TangentTrack, ThinRecording
 from polro.records import FARADAY_RAYS_KM, FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Occultation, Series
 from polro.settings import Settings
 
+_FEWEST_VALUES = 10
 _SAME_PLACE_KM = 250.0
 _TRACK_SLACK_KM = 2.0  # of height. Further below its end, a track no longer says where the rays are.
 # A usual setting occultation: the straight line sinks steadily from the start, and bending holds the ray above it.
@@ -89,11 +90,13 @@ def thin_occultation(
     profile, notes = companions.profile[1] if companions.profile else None, list(thin.notes)
     if profile and companions.model:
         check_refractivity(profile, companions.model[1], settings.refractivity_tolerance)
+    samples = np.flatnonzero(np.isfinite(thin.height_km + thin.dphi_mm))
+    if samples.size < _FEWEST_VALUES:
+        raise Rejection(Reason.TOO_SHORT, f"{thin.series} has only {samples.size} values at known heights")
     air, dphi_mm = profile or standard_atmosphere(), gridded(thin.height_km, thin.dphi_mm)
     levels = np.flatnonzero(np.isfinite(dphi_mm))
     if not levels.size:
         raise Rejection(Reason.TOO_SHORT, f"{thin.series} has no values below {HEIGHTS_KM[-1]:g} km")
-    samples = np.flatnonzero(np.isfinite(thin.height_km + thin.dphi_mm))
     samples = samples[np.argsort(-thin.height_km[samples], kind="stable")]
     height_km, orbits = thin.height_km[samples], None
     if thin.ephemeris:
@@ -104,7 +107,7 @@ def thin_occultation(
 
     time_s = _times_s(thin, height_km, None if thin.time_s is None else thin.time_s[samples], orbits)
     rising = bool(time_s[-1] < time_s[0])
-    track, flags, placed = _place(thin, profile and profile.track, orbits, height_km[-1])
+    track, flags, placed = _place(thin, profile.track if profile else None, orbits, height_km[-1])
     notes += (
         [f"the atmPrf's tangent track is not used: {profile.track_fault}"] if profile and profile.track_fault else []
     )

@@ -5,11 +5,13 @@ import shutil
 import tarfile
 from datetime import date, timedelta
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+from polro.flags import LevelQuality
 from tests.inputs.occultation_files import ID, NAME, START, File, clean
 from tests.inputs.thin_files import conphs, paz_pol, thin, tracked_profile, without_orbits
 from tests.support import catalogue, flagged, modified, profiles, rms, run_chain
@@ -20,14 +22,14 @@ DAYS = [date(2019, 12, 29), date(2019, 12, 30)]
 def thin_pair(product, full):
     """The smoothed phase and heights of a published occultation, and an atmPrf with its tangent track."""
     kept = ("year", "month", "day", "hour", "minute", "second", "comment")
-    file = File({name: full.attributes[name] for name in kept}, {})
-    file.attributes |= {"lat_occ": float(product.lat), "lon_occ": float(product.lon)}
-    file.put("height_cal", "time_cal", product.tangent_height.values, "km")
-    file.put("dphase_cal_ant", "time_cal", product.dphi_smoothed.values, "mm")
+    file = File({name: full.getncattr(name) for name in kept}, {})
+    file.attributes |= {"lat_occ": float(product["lat"][...]), "lon_occ": float(product["lon"][...])}
+    file.put("height_cal", "time_cal", product["tangent_height"][:], "km")
+    file.put("dphase_cal_ant", "time_cal", product["dphi_smoothed"][:], "mm")
     profile = File({"bad": "0", "comment": "SIMULATED"}, {})
     names = {"MSL_alt": "height", "Ref": "refractivity", "Lat": "tangent_lat", "Lon": "tangent_lon"}
     for name, ours in (names | {"Azim": "tangent_azimuth"}).items():
-        profile.put(name, "MSL_alt", product[ours].values[::-1].astype(np.float32))
+        profile.put(name, "MSL_alt", product[ours][::-1].astype(np.float32))
     return file, profile
 
 
@@ -40,12 +42,14 @@ def stores(shared_data, tmp_path_factory):
         shutil.copytree(colombia / field, root / "source" / field)
     for path in colombia.glob("paz/*/polPhs*"):
         name = path.name.split("_")[1]
-        product = xr.load_dataset(next(root.glob(f"full/products/occultations/*/*/polro_{name}.nc")), decode_cf=False)
-        file, profile = thin_pair(product, File.decode(path.read_bytes()))
+        published = next(root.glob(f"full/products/occultations/*/*/polro_{name}.nc"))
+        with netCDF4.Dataset(published) as product, netCDF4.Dataset(path) as full:
+            product.set_auto_mask(False)
+            file, profile = thin_pair(product, full)
         (paz / path.name).write_bytes(file.encode())
         (paz / f"atmPrf_{name}_0000.0000_nc").write_bytes(profile.encode())
     outcome = run_chain(root / "source", root / "thin", DAYS)
-    assert [day.state for day in outcome.days] == ["published"] * 2
+    assert [day.state for day in outcome.days] == ["published"] * 2 and not outcome.failed_steps
     return root / "full", root / "thin"
 
 
@@ -74,7 +78,8 @@ def test_a_store_of_thin_files_has_statistics_of_its_own_and_no_pattern(stores):
         pd.read_csv(path / "by_rain.csv") for path in (full / "validation", store / "validation/provider/ice")
     )
     assert theirs["count"].sum() == pytest.approx(ours["count"].sum(), abs=3)
-    assert list(store.glob("report/*.html"))
+    assert list(store.glob("monitoring/*"))
+    assert list(store.glob("reports/*.html"))
 
 
 def bundle(files):
@@ -117,7 +122,11 @@ def test_calibrations_stay_apart_and_a_polphs_file_wins(tmp_path):
     data, _ = run(tmp_path, files)
     assert data.calibration_source.sel(occultation_id=ID).item() == "JPL"
     assert counts() == {"validation": 1, "jpl": 1}
-    data, fates = run(tmp_path, files | {NAME: thin()})
+    (ice := thin()).attributes["height_flag"] = 3.05
+    data, fates = run(tmp_path, files | {NAME: ice})
+    assert data.lowest_trusted_height.sel(occultation_id=ID) == pytest.approx(3.1)
+    untrusted = data.level_flag.sel(occultation_id=ID).values & LevelQuality.PROVIDER_UNTRUSTED != 0
+    np.testing.assert_array_equal(untrusted, data.height < 3.05)
     assert (data.calibration_source.sel(occultation_id=ID).item(), fates[jpl]) == ("ICE", "superseded")
     assert counts() == {"validation": 1, "ice": 1}
     before = modified(tmp_path / "store/validation")

@@ -12,11 +12,12 @@ from polro.calibration.profile import HEIGHTS_KM, gridded
 from polro.errors import Reason, Rejection
 from polro.flags import Quality
 from polro.geometry.frames import ground_distance_km
+from polro.geometry.rays import TrackFan
 from polro.inputs.occultations.atmprf import read_atmprf
 from polro.operations.inspection import inspect_file
 from polro.settings import Settings
 from polro.stages.ingest import Companions, ingest_file
-from tests.inputs.occultation_files import NAME, START, clean
+from tests.inputs.occultation_files import NAME, START, File, clean
 from tests.inputs.thin_files import (
     AZIMUTH,
     add_provider_series,
@@ -180,10 +181,42 @@ def test_the_track_of_an_atmprf_moves_the_rays_also_over_the_date_line():
         ingest(thin(), tracked_profile(20.0))
 
 
-def test_a_real_atmprf_gives_its_track(shared_data):
-    track = read_atmprf((shared_data / "atmPrf/atmPrf_C002.2007.274.04.10.G31_2007.3200_nc").read_bytes()).track
-    lowest = track.lat_deg[0], track.lon_deg[0], track.azimuth_deg[0]
-    assert lowest == pytest.approx((78.79001, -110.16189, -88.9503), abs=1e-3)
+def test_a_track_that_ends_high_is_flagged():
+    profile = tracked_profile()
+    profile["Lat"][profile["MSL_alt"] < 7] = np.nan
+    occultation, _ = ingest(thin(), profile)
+    assert occultation.thin_flags == BARE | Quality.NO_TANGENT_TRACK
+    assert "ends at 7.0 km" in "; ".join(occultation.notes)
+
+
+def test_the_tracks_of_real_atmprf_files_give_their_own_place_and_curvature(shared_data):
+    """The radius of curvature changes by up to 43 km with the azimuth."""
+    paths = sorted((shared_data / "atmPrf").iterdir())
+    for path in paths:
+        air, attributes = read_atmprf(path.read_bytes()), File.decode(path.read_bytes()).attributes
+        fan = TrackFan.along(air.track, air, np.zeros(2), np.array([10.0, 1.0]))
+        ray = fan.trace(np.array([3.0]), 12.0, 1)
+        assert ground_distance_km(ray.lat_deg[0, 1], ray.lon_deg[0, 1], attributes["lat"], attributes["lon"]) < 10
+        assert fan.curvature_km == pytest.approx(attributes["rfict"], abs=0.5)
+    assert len(paths) == 3
+
+
+def test_a_rising_file_with_orbits_but_no_ports_has_legs_and_runs_from_the_top():
+    file, (full, _) = add_provider_series(clean(rising=True)), ingest(clean(rising=True))
+    file.drop("h_exL1", "v_exL1")
+    occultation, series = ingest(file)
+    assert (occultation.thin_flags, occultation.rising) == (Quality.PROVIDER_CALIBRATION, True)
+    assert (np.diff(series.time_s) < 0).all() and series.height_km[0] > series.height_km[-1]
+    np.testing.assert_allclose(occultation.leg_corners_km, full.leg_corners_km, atol=10)
+
+
+def test_a_paz_pol_file_that_has_a_place_needs_no_other(plain):
+    file = paz_pol(lat=plain[0].lat_deg, lon=plain[0].lon_deg, start_time=START.isoformat(), PRN=6)
+    file.rename({"dph_smooth": "dph_cal", "height_smooth": "geoheight", "time_sm": "time"})
+    occultation, series = ingest(file, name="x.nc")
+    assert (occultation.occultation_id, occultation.calibration_source) == (plain[0].occultation_id, "JPL")
+    assert occultation.time_unix_s == pytest.approx(plain[0].time_unix_s, abs=0.01)
+    np.testing.assert_allclose(series.provider_dphi_mm, plain[1].provider_dphi_mm + 1, atol=1e-4)
 
 
 @given(st.integers(5, 380), st.integers(1, 15), st.booleans())

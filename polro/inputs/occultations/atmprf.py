@@ -58,7 +58,7 @@ def atmosphere_of(file: NetcdfFile) -> Atmosphere:
 
 
 def _track(file: NetcdfFile, height: FileVariable) -> tuple[TangentTrack | None, str]:
-    """From the series, else from the attributes of the same names. Only thin files need it, so a fault is only named."""
+    """From the series, else from the attributes of the same names. Only thin files need it, so a fault is no error."""
     parts: list[FloatArray | float] = []
     try:
         for names in (("Lat", "latitude"), ("Lon", "longitude"), ("Azim", "azimuth")):

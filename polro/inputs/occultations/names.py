@@ -85,7 +85,7 @@ def parse_name(basename: str) -> CdaacName | None:
         return None
     if match := _PROFILE.fullmatch(basename):
         kind, stamp = _kind(match["type"]), find_stamp(match["stamp"])
-        return stamp.as_name(kind or "other", _version(match["versions"])) if stamp else None
+        return stamp.as_name(kind, _version(match["versions"])) if kind and stamp else None
     if match := _ATTITUDE.fullmatch(basename):
         day, receiver = _day(match["year"], match["day"]), (match["before"] or match["after"] or "").upper()
         return CdaacName("leoAtt", day, None, receiver or None, False, _version(match["versions"])) if day else None

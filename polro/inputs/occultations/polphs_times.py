@@ -141,7 +141,8 @@ def possible_clocks(
     """
     scale, label_s = _stated_scale(reading), _calendar_label_s(reading)
     near_unix_s = named_unix_s if label_s is None else label_s
-    seconds, epoch_gps_s = np.zeros(1), None
+    seconds: FloatArray = np.zeros(1)
+    epoch_gps_s = None
     if time is not None:
         meaning = "provider_time" if time in reading.candidates("provider_time") else "time"
         seconds, epoch_gps_s = _axis(reading, meaning, time, scale == "gps", near_unix_s)

@@ -151,8 +151,6 @@ def _thin(
     frequency_hz = carrier_hz(reading, stamp, 0)
     height_km, time_s = _axes(reading, phase, clock)
     dphi_mm = np.where(height_km > _LOWEST_KM, _phase_mm(reading, meaning, phase, frequency_hz), np.nan)
-    if (count := int(np.isfinite(dphi_mm).sum())) < FEWEST_SAMPLES:
-        raise Rejection(Reason.TOO_SHORT, f"{phase.name} has only {count} values at known heights")
     flag = reading.single("bad")
     return ThinRecording(
         occultation_id=str(stamp),
