@@ -9,8 +9,10 @@ import typer
 
 from polro.errors import PolroError, UsageError
 from polro.version import __version__
+from polro_cli.calibrate import calibrate
 from polro_cli.check import accept, check
 from polro_cli.compare import compare
+from polro_cli.fetch import fetch
 from polro_cli.figures import plot, report
 from polro_cli.inspect_file import inspect
 from polro_cli.kdp import kdp
@@ -24,9 +26,9 @@ from polro_cli.status import status, verify
 from polro_cli.studies import leakage, rain, separability
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    *(demo, run, daily, reprocess, refresh_pattern, serve),
+    *(demo, fetch, run, daily, reprocess, refresh_pattern, serve),
     *(status, verify, check, accept),
-    *(report, plot, search, inspect, compare),
+    *(report, plot, search, inspect, calibrate, compare),
     *(simulate, kdp, reflect, reflect_table),
 )
 _STUDIES: tuple[Callable[..., None], ...] = (separability, leakage, rain, reflectometry)

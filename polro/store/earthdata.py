@@ -5,8 +5,10 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import urlsplit
 
 from polro.store.credentials import Keys
 from polro.store.retries import Transient
@@ -27,16 +29,19 @@ def _raise_outage(answer: Any, **_: Any) -> None:
         raise Transient(f"Earthdata answered HTTP {answer.status_code}")
 
 
-def _logins() -> Iterator[Any]:
+def logins(login_url: str | None = None) -> Iterator[Any]:
     """The token, then the password. Never interactive: nobody is there to answer."""
-    try:
-        import earthaccess
-        from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
-    except ImportError:
-        raise PermissionError("NASA's bucket needs the earthdata extra: pip install 'polro[earthdata]'") from None
+    import earthaccess
+    from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
 
     class Login(earthaccess.Auth):
         """earthaccess answers an outage and a refusal alike, and lets any token hide the password."""
+
+        def __init__(self) -> None:
+            super().__init__()
+            if login_url:
+                self.system = replace(self.system, edl_hostname=urlsplit(login_url).hostname)  # type: ignore[arg-type]
+                self.EDL_FIND_OR_CREATE_TOKEN_URL = f"{login_url}/api/users/find_or_create_token"
 
         def get_session(self, *arguments: Any, **named: Any) -> Any:
             session = super().get_session(*arguments, **named)
@@ -73,7 +78,7 @@ def temporary_keys() -> tuple[Keys, datetime]:
     """Fresh keys, and when they expire. It logs in each time, because a login's token expires too."""
     fault = "NASA's bucket needs an Earthdata login: set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD"
     try:
-        for login in _logins():
+        for login in logins():
             with login.get_session() as session:
                 answer = session.get(CREDENTIALS_URL, timeout=30)
             with suppress(ValueError, KeyError, TypeError):

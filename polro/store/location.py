@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
+from urllib.parse import urlsplit
 
 from polro.errors import PolroError, Rejection, StorageError, UsageError
 from polro.store.credentials import Role
@@ -20,6 +21,16 @@ class _Backend(Protocol):
     def create(self, key: str, data: bytes) -> bool: ...
     def delete(self, key: str) -> None: ...
     def sweep(self, folder: str) -> int: ...
+
+
+def is_web(url: str) -> bool:
+    return url.strip().lower().startswith(("http://", "https://"))
+
+
+def keeps_secrets(url: str) -> bool:
+    """Whether a request to this web address is encrypted, or never leaves this machine."""
+    parts = urlsplit(url)
+    return parts.scheme == "https" or parts.hostname in ("127.0.0.1", "::1", "localhost")
 
 
 def normal_url(text: str) -> str:
@@ -122,7 +133,11 @@ class Location:
 
 
 def read_url(url: str, endpoint: str | None = None, limit_bytes: int = 64 << 20, role: Role | None = None) -> bytes:
-    """One file that a user named."""
+    """One file that a user named. It alone may be on the web."""
+    if is_web(url):
+        from polro.store.web import read_address
+
+        return read_address(url.strip(), limit_bytes)
     whole = normal_url(url)
     folder, _, name = whole.rpartition("/")
     if folder == "s3:/" or Path(whole).is_dir():

@@ -2,7 +2,6 @@
 
 import dataclasses
 import socket
-import sys
 from datetime import timedelta
 
 import fsspec
@@ -178,10 +177,4 @@ def test_a_denial_names_the_region(proxy, monkeypatch):
     monkeypatch.setenv("EARTHDATA_TOKEN", TOKEN)
     proxy.fail("denied")
     with pytest.raises(StorageError, match="work only in us-west-2"):
-        read()
-
-
-def test_a_missing_extra_is_named(proxy, monkeypatch):
-    monkeypatch.setitem(sys.modules, "earthaccess", None)
-    with pytest.raises(StorageError, match=r"polro\[earthdata\]"):
         read()

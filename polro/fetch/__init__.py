@@ -1,0 +1,1 @@
+"""Filling a source: occultations, the granules that they need, and space weather."""
