@@ -10,7 +10,7 @@ from polro.errors import PolroError
 from polro.operations.outcome import DaysFailed, RunOutcome
 from polro.worker_process import preload
 from polro_cli.terminal import ProgressDisplay, print_summary, progress_display
-from polro_deployments.server import NO_TELEMETRY, temporary_server
+from polro_deployments.server import NO_TELEMETRY, TAG, temporary_server
 
 # The run's log goes to the server. The terminal gets progress and a summary instead.
 _QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false"}
@@ -42,6 +42,21 @@ def flush_prefect() -> None:
     EventsWorker.drain_all(timeout=10)
 
 
+def run_tagged(flow: Any, parameters: dict[str, Any]) -> Any:
+    """Prefect's `tags` block would tag every task as well, and a tagged task asks the server before it starts."""
+    from prefect import get_client
+    from prefect.flow_engine import run_flow
+    from prefect.states import Pending
+    from prefect.utilities.callables import get_call_parameters
+
+    parameters = get_call_parameters(flow.fn, (), parameters)
+    with get_client(sync_client=True) as client:
+        run = client.create_flow_run(
+            flow, parameters=flow.serialize_parameters(parameters), tags=[TAG], state=Pending()
+        )
+    return run_flow(flow, run, parameters)
+
+
 class Session:
     def __init__(self, display: ProgressDisplay, wait_until_ready: Callable[[], None]) -> None:
         self.display = display
@@ -56,7 +71,7 @@ class Session:
         function = getattr(import_module(f"polro_flows.{module}"), flow)
         self._wait_until_ready()
         try:
-            return function(**parameters)
+            return run_tagged(function, parameters)
         finally:
             flush_prefect()
 

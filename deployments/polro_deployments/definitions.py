@@ -17,14 +17,16 @@ from prefect.types.entrypoint import EntrypointType
 from polro.errors import UsageError
 from polro.settings import Settings
 from polro.version import __version__
+from polro_deployments.server import TAG
 from polro_flows.backfill import backfill
 from polro_flows.daily import daily
+from polro_flows.fetch import fetch
 from polro_flows.monitor import monitor
 from polro_flows.reflectometry import reflectometry
 from polro_flows.refresh_pattern import refresh_pattern
 from polro_flows.reprocess import reprocess
 
-TAG = "polro"
+_MONITOR_CRON = "30 * * * *"
 _SILENCE = timedelta(seconds=540)  # three of Prefect's heartbeats
 
 
@@ -42,7 +44,7 @@ class Lane(NamedTuple):
 
 LANES = (
     Lane("daily", 1, (daily,)),
-    Lane("long", 2, (backfill, reprocess, reflectometry)),
+    Lane("long", 2, (backfill, reprocess, reflectometry, fetch)),
     Lane("short", 1, (refresh_pattern, monitor)),
 )
 
@@ -55,13 +57,18 @@ def check_schedule(settings: Settings) -> None:
             raise UsageError(f"daily_cron: {settings.daily_cron!r} is neither off nor a line like 0 6 * * *") from None
 
 
+def _schedules(settings: Settings) -> dict[str, str]:
+    """By flow. The monitor runs by itself too, because a daily run that crashed or never began cannot say so."""
+    return {daily.name: settings.daily_cron, monitor.name: _MONITOR_CRON}
+
+
 def deployment_of(flow: Flow[..., Any], settings: Settings) -> RunnerDeployment:
-    scheduled = flow is daily and settings.daily_cron != "off"
+    cron = None if settings.daily_cron == "off" else _schedules(settings).get(flow.name)
     return RunnerDeployment.from_flow(
         flow,
         name=flow.name,
         description=(flow.description or "").partition("Args:")[0].strip(),
-        schedules=[Cron(settings.daily_cron, timezone="UTC", slug="daily")] if scheduled else [],
+        schedules=[Cron(cron, timezone="UTC", slug=flow.name)] if cron else [],
         tags=[TAG],
         version=__version__,
         entrypoint_type=EntrypointType.MODULE_PATH,  # a file's path would not survive an upgrade or a move
@@ -70,12 +77,13 @@ def deployment_of(flow: Flow[..., Any], settings: Settings) -> RunnerDeployment:
 
 async def settle_schedule(client: PrefectClient, settings: Settings) -> None:
     """Registering neither removes a schedule nor switches one on."""
-    deployment = await client.read_deployment_by_name(f"{daily.name}/{daily.name}")
-    for entry in deployment.schedules:
-        if settings.daily_cron == "off":
-            await client.delete_deployment_schedule(deployment.id, entry.id)
-        elif not entry.active:
-            print("polro: warning: the daily schedule is switched off in the Prefect UI", file=sys.stderr)
+    for name in _schedules(settings):
+        deployment = await client.read_deployment_by_name(f"{name}/{name}")
+        for entry in deployment.schedules:
+            if settings.daily_cron == "off":
+                await client.delete_deployment_schedule(deployment.id, entry.id)
+            elif not entry.active:
+                print(f"polro: warning: the {name} schedule is switched off in the Prefect UI", file=sys.stderr)
 
 
 def crash_silent_runs(silence: timedelta = _SILENCE) -> AutomationCore:

@@ -39,7 +39,6 @@ async def _wait_for_server() -> None:
 async def _serve(parent: TextIO) -> None:
     from httpx import HTTPStatusError
     from prefect import get_client
-    from prefect.runner import Runner
 
     from polro.settings import load_settings
     from polro_deployments.definitions import (
@@ -50,12 +49,15 @@ async def _serve(parent: TextIO) -> None:
         register_automation,
         settle_schedule,
     )
+    from polro_deployments.patient_runner import PatientRunner
+    from polro_deployments.server import PATIENT_RUNS
 
+    os.environ.update(PATIENT_RUNS | dict(os.environ))  # for the runs only: this process has read its settings
     settings = load_settings()
     check_schedule(settings)
     await _wait_for_server()
     # By default a runner pauses the schedules as it stops, and a run that falls due meanwhile is never made.
-    runners = [Runner(f"polro-{lane.name}", limit=lane.slots, pause_on_shutdown=False) for lane in LANES]
+    runners = [PatientRunner(f"polro-{lane.name}", limit=lane.slots, pause_on_shutdown=False) for lane in LANES]
     try:
         for runner, lane in zip(runners, LANES, strict=True):
             for flow in lane.flows:

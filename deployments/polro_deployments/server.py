@@ -17,7 +17,10 @@ from pathlib import Path
 
 from polro.errors import PolroError
 
+TAG = "polro"  # on every run, so that the server marks it Crashed if it falls silent
 NO_TELEMETRY = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+# Prefect's pauses double, so a run waits about an hour for its server before a call fails. Its own five take a minute.
+PATIENT_RUNS = {"PREFECT_CLIENT_MAX_RETRIES": "11"}
 _NO_HISTORY = {
     f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
     for service in ("TASK_RUN_RECORDER", "EVENT_PERSISTER", "TRIGGERS")

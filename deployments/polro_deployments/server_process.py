@@ -71,16 +71,20 @@ async def _serve(lasting: bool) -> None:
 
 def _main(lasting: bool) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
     asyncio.run(_serve(lasting))
 
 
 def temporary() -> None:
     """The API alone, on a database that is thrown away."""
-    os.environ["PREFECT_API_DATABASE_MIGRATE_ON_START"] = "false"
+    os.environ["PREFECT_API_DATABASE_MIGRATE_ON_START"] = os.environ["PREFECT_API_BLOCKS_REGISTER_ON_START"] = "false"
     _main(lasting=False)
 
 
 def lasting() -> None:
-    """With the UI, the scheduler and automations."""
+    """With the UI, the scheduler, automations and block types."""
+    # Prefect notes that the types are registered even where that was switched off, so its usual note may be wrong.
+    home = Path(os.environ["PREFECT_HOME"])
+    os.environ["PREFECT_MEMO_STORE_PATH"] = str(note := home / "block-types.toml")
+    if not (home / "prefect.db").exists():
+        note.unlink(missing_ok=True)
     _main(lasting=True)

@@ -13,7 +13,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import psutil
+
 from polro.errors import PolroError, UsageError
+from polro.settings import PREFIX, Settings, load_settings
 from polro_deployments.runner_process import READY, WRONG_CALL
 from polro_deployments.server import NO_TELEMETRY, ServerProcess, reachable_at, without_proxy
 
@@ -84,6 +87,32 @@ def _own_home(stack: ExitStack) -> Path:
     return home
 
 
+def network_address(scheduler: str | None) -> str | None:
+    """This machine's IPv4 address on the Dask scheduler's network, or else its first one. None if it has none."""
+    up = {name for name, status in psutil.net_if_stats().items() if status.isup}
+    own = [
+        ipaddress.IPv4Interface(f"{one.address}/{one.netmask or 32}")
+        for name, addresses in psutil.net_if_addrs().items()
+        for one in addresses
+        if name in up and one.family == socket.AF_INET
+    ]
+    own = [one for one in own if not (one.is_loopback or one.is_link_local)]
+    if scheduler:
+        with suppress(OSError):
+            there = ipaddress.ip_address(socket.gethostbyname(scheduler.rpartition("/")[2].rpartition(":")[0]))
+            own.sort(key=lambda one: there not in one.network)
+    return str(own[0].ip) if own else None
+
+
+def variables_for_dask(listening_at: tuple[str, int], settings: Settings) -> dict[str, str]:
+    """Runs reach a server that listens on every address by loopback, which is of no use on another machine."""
+    host, port = listening_at
+    if settings.dask_api_url or host not in ("0.0.0.0", "::"):
+        return {}
+    outward = network_address(settings.dask_scheduler) if host == "0.0.0.0" else None
+    return {f"{PREFIX}DASK_API_URL": f"http://{outward or socket.getfqdn()}:{port}/api"}
+
+
 def _server_variables(listener: socket.socket, home: Path) -> tuple[str, dict[str, str]]:
     """The address, and the variables of the server and its clients. The user's own win."""
     host, port = reachable_at(listener)
@@ -118,6 +147,7 @@ def serve_forever(
             listener = lasting.enter_context(_listen(host, port))
             home = _own_home(lasting)
             address, variables = _server_variables(listener, home)
+            variables |= variables_for_dask(listener.getsockname()[:2], load_settings())
         has_run = False
         while True:
             try:

@@ -24,7 +24,7 @@ from polro_deployments.service import serve_forever
 from tests.operations.tiny import DAYS, EVENTS, PATIENCE_S, SETTINGS, as_flags, eventually, simulate
 from tests.support import SCRIPTS
 
-DEPLOYMENTS = {"daily", "backfill", "refresh-pattern", "reprocess", "monitor", "reflectometry"}
+DEPLOYMENTS = {"daily", "backfill", "refresh-pattern", "reprocess", "monitor", "reflectometry", "fetch"}
 BROWSER_FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
     *("--disable-component-update", "--disable-sync", "--no-proxy-server"),
@@ -122,6 +122,16 @@ def test_it_listens_on_loopback_and_every_field_of_every_form_is_described(servi
     for deployment in deployments:
         assert deployment["description"]
         assert all(field["description"] for field in deployment["parameter_openapi_schema"]["properties"].values())
+
+
+def test_blocks_for_notifications_can_be_made_in_its_ui(service):
+    for slug in ("slack-webhook", "discord-webhook", "pager-duty-webhook"):
+        block_type = service.call(f"block_types/slug/{slug}")
+        assert service.call("block_schemas/filter", {"block_schemas": {"block_type_id": {"any_": [block_type["id"]]}}})
+
+
+def test_the_monitor_has_a_schedule_of_its_own(service):
+    assert [entry["schedule"]["cron"] for entry in service.deployment("monitor")["schedules"]] == ["30 * * * *"]
 
 
 def test_other_web_pages_cannot_call_it(service):
@@ -242,5 +252,5 @@ def test_backfills_do_not_hold_up_the_daily_run_and_it_stops_and_starts_again_cl
         with Service(service.folder, "--set", "daily_cron=off", PREFECT_API_URL=f"{again.address}/api") as worker:
             assert worker.address == again.address
             assert len(psutil.Process(worker.process.pid).children()) == 1  # a runner, and no server
-            assert again.deployment("daily")["schedules"] == []
+            assert again.deployment("daily")["schedules"] == again.deployment("monitor")["schedules"] == []
         again.stop_and_find_no_orphan(signal.SIGKILL)
