@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # On every core, unlike pip. Some packages ship files that are not meant to compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || true
 
-.PHONY: demo test references lint stack bench install
+.PHONY: demo test references lint docs lowest stack bench install
 
 demo: .venv/.installed  ## Simulate a few days and process them
 	$(BIN)/polro demo
@@ -21,6 +21,12 @@ lint: .venv/.installed-dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-dev  ## Build the manual as a site in site/
+	$(BIN)/mkdocs build --strict --quiet
+
+lowest: | $(BIN)/python  ## Run a small demo on the lowest versions that pyproject.toml allows
+	.ci/lowest
 
 stack: .venv/.installed-dev  ## Start S3, Prefect and the deployments on this machine, with simulated data
 	$(BIN)/python infra/stack.py

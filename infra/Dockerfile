@@ -11,7 +11,7 @@ WORKDIR /src
 COPY . .
 # pip compiles the bytecode, without which Prefect starts slowly for a user who cannot write here.
 RUN python -m venv /opt/polro \
-    && /opt/polro/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask,earthdata]"
+    && /opt/polro/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
 
 # The S3 server of the compose file: the release that the tests run against.
 FROM base AS s3

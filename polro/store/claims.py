@@ -48,7 +48,10 @@ def _machine() -> str:
 
 
 def _started_s(pid: int) -> float | None:
-    """Since boot, which a change of the clock leaves alone. None if the process is dead."""
+    """Since boot, which a change of the clock leaves alone. None if the process is dead.
+
+    That needs psutil 7.1: earlier versions add a boot time that they read only once.
+    """
     try:
         process = psutil.Process(pid)
         return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time() - psutil.boot_time()

@@ -1,12 +1,16 @@
 """Claims, in a folder and on a real S3 server."""
 
 import json
+import os
+import re
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import psutil
 import pytest
 
 from polro.store.claims import Claim, ClaimedStore, ClaimLost, clear_dead, holders
@@ -48,6 +52,24 @@ def test_one_holder_at_a_time(place):
         list(pool.map(add_one, range(12)))
     assert place.read("count") == b"12"
     assert place.find("claims") == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /proc")
+def test_a_live_claim_stays_alive_when_the_clock_is_set(tmp_path, monkeypatch):
+    """Setting the clock moves the boot time that Linux reports."""
+    place, proc, pid = Location(str(tmp_path / "store")), tmp_path / "proc", os.getppid()
+    with monkeypatch.context() as as_parent:
+        as_parent.setattr(os, "getpid", lambda: pid)
+        claim = Claim(place, "day", 3600, never).__enter__()
+    proc.mkdir()
+    (proc / str(pid)).symlink_to(f"/proc/{pid}")
+    later = re.sub(r"btime (\d+)", lambda old: f"btime {int(old[1]) + 60}", Path("/proc/stat").read_text())
+    (proc / "stat").write_text(later)
+    monkeypatch.setattr(psutil, "PROCFS_PATH", str(proc))
+    try:
+        assert [holder.alive for holder in holders(place)] == [True]
+    finally:
+        claim.__exit__()
 
 
 def test_another_name_does_not_wait(place):
