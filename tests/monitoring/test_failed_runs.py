@@ -84,7 +84,8 @@ def test_an_idle_run_writes_and_announces_nothing(station):
     before = modified(station.folder)
     station.run(scheduled=True)
     station.run()
-    assert modified(station.folder) == before and not station.told and station.check().exit_code == 0
+    assert modified(station.folder) == before and not station.told
+    assert station.check("--no-live").exit_code == 0
 
 
 def test_a_failed_day_stays_red_until_that_day_is_done(station):

@@ -76,3 +76,13 @@ def test_a_drift_that_the_baseline_follows_still_shows(name, step, drifted):
 def test_pooling_fails_no_sound_day(occultations):
     lines = screened([made_up_day(day, occultations) for day in range(30)])
     assert {check.state for line in lines[8:] for check in checks_of(line)} == {State.OK}
+
+
+def test_the_current_state_keeps_a_failure_that_cannot_be_judged_again(tmp_path):
+    def state_of_coverage(day, occultations):
+        status = daily_run(tmp_path, day, soundings(Scenario(events_per_day=occultations), day), frozenset())
+        return next(check.state for check in status.checks if check.name == "pattern_coverage")
+
+    with in_this_process():  # so few occultations give no pattern
+        assert state_of_coverage(DAYS[0], 12) == State.FAILURE
+        assert state_of_coverage(DAYS[9], 2) == State.FAILURE
