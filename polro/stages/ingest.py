@@ -291,7 +291,7 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
         rejected = gathering.rejected
         writer.begin()
         for made, refused in job.workers.each(
-            lambda group: ingest_one(*group, gathering, attitudes, settings), gathering.by_occultation()
+            lambda group: ingest_one(*group, gathering, attitudes, settings, ingest_file), gathering.by_occultation()
         ):
             rejected += refused
             if made:
