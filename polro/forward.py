@@ -107,14 +107,14 @@ def forward_dphi(
         levels_km = rays["height"].to_numpy() if "height" in rays.indexes else HEIGHTS_KM
         phase = phase_along_rays(*rays_at(lat_deg, lon_deg, height_km, levels_km), kdp_at, top, _STEP_KM)
         dphi_mm, path_km = (np.where(levels_km >= top, 0.0, values) for values in phase)
-        axis = (on, levels_km, HEIGHT.attributes)
+        about = HEIGHT.attributes
     else:
+        levels_km, about = height_km[:, height_km.shape[1] // 2], {"units": "km", "long_name": "tangent height"}
         dphi_mm, path_km = phase_along_rays(lat_deg, lon_deg, height_km, kdp_at, top, _STEP_KM)
-        axis = (on, height_km[:, height_km.shape[1] // 2], {"units": "km", "long_name": "tangent height"})
     return xr.DataArray(
         dphi_mm,
         coords={
-            on: axis,
+            on: (on, levels_km, about),
             "path_length": (on, path_km, {"units": "km", "long_name": "length of the ray below the top"}),
         },
         dims=on,

@@ -22,7 +22,8 @@ def _show(profile: "xr.Dataset") -> None:
     say(f"{'SIMULATED ' * int(profile['simulated'])}{profile.attrs['occultation_id']} at {when}Z, {place}")
     say(profile.attrs["calibration"])
     say(f"atmPrf: {profile['atmprf_file'].item() or 'none'}")
-    say(f"Flags: {', '.join(flag_names(profile.variables)) or 'none'}")
+    flags = flag_names({name: profile[name] for name in ("quality_flag", "retrieval_flag")})
+    say(f"Flags: {', '.join(flags) or 'none'}")
     if notes := profile["notes"].item():
         say(f"Notes: {notes}")
     say(f"{'height':>6}" + "".join(f"{name:>18}" for name in _SHOWN))

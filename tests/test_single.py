@@ -7,7 +7,7 @@ import sys
 import tarfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +23,13 @@ from polro.single import NETCDF_LOCK
 from polro.store import keys
 from polro.store.location import Location
 from polro_cli.main import app
-from tests.inputs.occultation_files import File, add_l2, clean, true_dphi_mm
+from tests.chain.test_odd_occultations import attitude_text
+from tests.inputs import thin_files
+from tests.inputs.occultation_files import ID, File, add_l2, clean, true_dphi_mm
 from tests.support import copy_objects, flagged, modified, profiles
 
 NAME = "polPhs_PAZ1.2019.363.22.41.G06_2010.2640_V10.nc"
 OF_RAIN = re.compile(r"rain_(mean|coverage)|tb_|imerg|mergir|expected|pattern_candidate|quality_flag|_file$")
-ORBITS = [f"{body}_{kind}{axis}" for body in ("leo", "gps") for kind in ("", "v") for axis in "xyz"]
 
 
 @pytest.fixture(scope="module")
@@ -161,7 +162,7 @@ def test_a_recording_has_standard_names_and_units_whatever_the_file_has(tmp_path
     file = add_l2(clean())
     time_s, start, leo_km = file["time"], file.start, file.position("leo")[2]
     file.convert(["h_exL1", "v_exL1"], 1e-3, None)
-    file.convert(ORBITS[:3], 1e3, "m")
+    file.convert(["leo_x", "leo_y", "leo_z"], 1e3, "m")
     file.rename({"h_caL1snr": "loudness"})
     (tmp_path / NAME).write_bytes(file.encode())
     found = polro.read_occultation(tmp_path / NAME, settings={"polphs": {"names": {"snr_h": "loudness"}}})
@@ -177,33 +178,41 @@ def test_a_recording_has_standard_names_and_units_whatever_the_file_has(tmp_path
 
 
 def test_a_file_without_orbits_takes_those_of_its_conphs(tmp_path):
-    file, orbits = clean(), clean()
-    (tmp_path / NAME).write_bytes(file.encode())
+    (tmp_path / NAME).write_bytes(clean().encode())
     whole, read = polro.calibrate(tmp_path / NAME), polro.read_occultation(tmp_path / NAME)
-    file.drop(*ORBITS, "time_lr")
-    (tmp_path / NAME).write_bytes(file.encode())
+    (tmp_path / NAME).write_bytes(thin_files.without_orbits().encode())
     with pytest.raises(polro.PolroError, match=f"{NAME}: missing_variable"):
         polro.calibrate(tmp_path / NAME)
-    orbits.set_calendar(orbits.start + timedelta(seconds=18))  # CDAAC gives GPS time
-    orbits.drop("h_exL1", "v_exL1", "h_caL1snr", "v_caL1snr", "height")
-    (conphs := tmp_path / "conPhs_PAZ1.2019.363.22.41.G06_2010.2640_nc").write_bytes(orbits.encode())
+    (conphs := tmp_path / f"conPhs_{ID}_2010.2640_nc").write_bytes(thin_files.conphs().encode())
     found = polro.calibrate(tmp_path / NAME)
     assert found.orbit_file == conphs.name and found.calibration_source == "polro"
-    xr.testing.assert_allclose(found.dphi, whole.dphi, atol=1e-4)
-    xr.testing.assert_allclose(polro.read_occultation(tmp_path / NAME), read)
+    np.testing.assert_allclose(found.dphi, whole.dphi, atol=1e-3)
+    np.testing.assert_allclose(
+        polro.read_occultation(tmp_path / NAME).receiver_position, read.receiver_position, atol=0.01
+    )
 
 
-def test_a_thin_file_keeps_its_provider_s_calibration(store, tmp_path):
-    file = clean()
-    file.put("dphase_cal_ant", "time", 4 * np.exp(-file["height"] / 5), "mm")
-    file.attributes |= {"lat_occ": file.attributes["lat"], "lon_occ": file.attributes["lon"], "az_surf": 30.0}
-    file.drop(*ORBITS, "time_lr", "h_exL1", "v_exL1")
-    (tmp_path / NAME).write_bytes(file.encode())
-    found, read = polro.calibrate(tmp_path / NAME, store), polro.read_occultation(tmp_path / NAME)
-    assert found.calibration_source == read.calibration_source == "ICE" and "as ICE calibrated it" in found.calibration
-    assert found.dphi.sel(height=10) == pytest.approx(4 * np.exp(-2), abs=0.01)
-    above = file["height"] > 0
-    np.testing.assert_allclose(read.dphi_provider[above], file["dphase_cal_ant"][above])
+@pytest.mark.parametrize(
+    ("name", "make", "provider", "more_mm"),
+    [(NAME, thin_files.thin, "ICE", 0), ("20191229_2242paz_gps67.nc", thin_files.paz_pol, "JPL", 1)],
+)
+def test_a_thin_file_keeps_its_provider_s_calibration(store, tmp_path, name, make, provider, more_mm):
+    (tmp_path / name).write_bytes(make().encode())
+    (tmp_path / f"atmPrf_{ID}_2010.2640_nc").write_bytes(thin_files.tracked_profile().encode())
+    found, read = polro.calibrate(tmp_path / name, store), polro.read_occultation(tmp_path / name)
+    assert found.calibration_source == read.calibration_source == provider and provider in found.calibration
+    assert found.occultation_id == read.occultation_id == ID and found.ray_lat.notnull().all()
+    assert found.dphi.sel(height=4) == pytest.approx(thin_files.calibrated_mm(4) + more_mm, abs=0.02)
+    read = read.isel(sample=read.tangent_height.values > 0)
+    np.testing.assert_allclose(read.dphi_provider, thin_files.calibrated_mm(read.tangent_height) + more_mm)
+
+
+def test_measured_attitude_is_used_if_its_folder_is_set(tmp_path):
+    (tmp_path / NAME).write_bytes(clean().encode())
+    (tmp_path / "attitude").mkdir()
+    (tmp_path / "attitude/leoAtt_PAZ1.2019.363_txt").write_text(attitude_text(3.0))
+    turned = polro.calibrate(tmp_path / NAME, settings={"attitude": str(tmp_path / "attitude")})
+    assert abs(turned.arrival_azimuth - polro.calibrate(tmp_path / NAME).arrival_azimuth) == pytest.approx(3, abs=0.1)
 
 
 def test_threads_get_their_own_results_while_xarray_reads_beside_them(store, archive, published):

@@ -8,6 +8,7 @@ from functools import partial
 import netCDF4
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
@@ -83,7 +84,7 @@ def _values(column: pa.ChunkedArray) -> np.ndarray:
         return column.to_numpy().astype("datetime64[ns]")
     if not pa.types.is_string(column.type):
         return np.array(column)
-    coded = column.fill_null("").combine_chunks().dictionary_encode()  # so that equal texts are one object
+    coded = column.fill_null("").dictionary_encode().combine_chunks()  # so that equal texts are one object
     return coded.dictionary.to_numpy(zero_copy_only=False)[coded.indices.to_numpy()]
 
 
@@ -91,14 +92,16 @@ def lazy_profiles(rows_by_day: Mapping[date, pa.Table], url: str, endpoint: str 
     form = no_profiles()
     if not rows_by_day:
         return described(form, {})
-    rows = joined(rows_by_day.values(), SCHEMA).sort_by([("time", "ascending"), ("occultation_id", "ascending")])
+    rows = joined(rows_by_day.values(), SCHEMA)
+    # Each column is put in order by itself, since a sorted copy of a mission's whole table is large.
+    order = pc.sort_indices(rows, [("time", "ascending"), ("occultation_id", "ascending")]).to_numpy()
     data = {
-        name: xr.Variable("profile", _values(rows["file" if name == "source_file" else name]), variable.attrs)
+        name: xr.Variable("profile", _values(rows["file" if name == "source_file" else name])[order], variable.attrs)
         for name, variable in form.variables.items()
         if variable.dims == ("profile",)
     }
     ids, means_mm = (data[name].to_numpy() for name in ("occultation_id", "dphi_mean_0_10km"))
-    profiles = _Profiles(url, endpoint, rows["day"].to_numpy(), ids, means_mm)
+    profiles = _Profiles(url, endpoint, rows["day"].to_numpy()[order], ids, means_mm)
     unread: dict[tuple[str, ...], list[variables.Variable]] = {("profile", "height"): [*variables.BY_LEVEL]}
     # The catalogue does not hold a weather model's variables, so its stage's manifests tell whether there are any.
     if rows_by_day.keys() & keys.dated(Location(url, endpoint).find(keys.manifest_folder("model"))).keys():
