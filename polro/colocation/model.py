@@ -188,7 +188,8 @@ def water_along(rays: LevelRays, mesh: Mesh, columns: Columns) -> AlongRays:
     counts, water = rays.height_km <= top_km, {}
     for species, cells in columns.water_g_m3.items():
         values = np.zeros(mesh.inside.shape)
-        values[mesh.inside] = pick @ np.where(sound & np.isfinite(cells), np.maximum(cells, 0), np.nan).T.ravel()
+        if (cells := np.where(sound & np.isfinite(cells), np.maximum(cells, 0), np.nan)).any():
+            values[mesh.inside] = pick @ cells.T.ravel()
         water[species] = np.where(counts, values.reshape(counts.shape), 0.0)
 
     too_low = np.zeros(mesh.inside.shape, bool)

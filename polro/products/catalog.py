@@ -35,7 +35,8 @@ def catalog(
 ) -> bytes:
     """`used` are the kinds and names of the other files that went into the products."""
     records = [
-        {"file": row["source_file"], "kind": "polPhs", "fate": "published", "time": round(row["time"] * 1e6)}
+        {"file": row["source_file"], "fate": "published", "time": round(row["time"] * 1e6)}
+        | {"kind": "paz_pol" if row["calibration_source"] == "JPL" else "polPhs"}
         | {v.name: int(row[v.name]) if v.dtype.startswith("i") else row[v.name] for v in _VALUES}
         for row in rows
     ]

@@ -9,6 +9,7 @@ import numpy as np
 from polro.calibration.profile import HEIGHTS_KM
 from polro.products.netcdf import Content, common_attributes
 from polro.products.variables import HEIGHT, TEXT, Variable
+from polro.records import OWN_CALIBRATION
 from polro.validation import statistics
 from polro.validation.classes import LIMITS_MM_H
 from polro.validation.model import GROUPS, snow_fit
@@ -17,9 +18,9 @@ from polro.validation.statistics import Exceedance, Moments
 from polro.validation.sums import ValidationSums
 
 _SUMMARY = (
-    "Statistics of the calibrated phase against IMERG rain and IR brightness temperature under the 6 km footprint. "
-    "Rain-free figures come from patterns that had not seen the events."
+    "Statistics of the calibrated phase against IMERG rain and IR brightness temperature under the 6 km footprint."
 )
+_HELD_OUT = "Rain-free figures come from patterns that had not seen the occultations."
 Table = dict[str, Any]
 
 
@@ -167,15 +168,23 @@ def _by_block(content: Content, sums: ValidationSums) -> Table:
     return {"block": blocks} | _moments(content, "block", ("block",), moments, "rain-free dphi at 3 km")
 
 
-def statistics_files(sums: ValidationSums, days: Sequence[date], settings: Mapping[str, Any]) -> dict[str, bytes]:
+def statistics_files(
+    sums: ValidationSums, days: Sequence[date], settings: Mapping[str, Any], calibration_source: str = OWN_CALIBRATION
+) -> dict[str, bytes]:
     """Contents by file name."""
     from polro.products.csv_table import csv_bytes  # pandas is slow to import, and only workers need it
 
     simulated = bool(sums.simulated.any() or sums.model_simulated.any())
-    content = Content(common_attributes("polro_validation", "Validation statistics", _SUMMARY, simulated, settings))
+    whose = (
+        _HELD_OUT if calibration_source == OWN_CALIBRATION else f"The phase is {calibration_source}'s own calibration."
+    )
+    content = Content(
+        common_attributes("polro_validation", "Validation statistics", f"{_SUMMARY} {whose}", simulated, settings)
+    )
     content.attributes |= {
         "time_coverage_start": str(min(days)),
         "time_coverage_end": str(max(days)),
+        "calibration_source": calibration_source,
         "days": np.int32(len(days)),
         "occultations": np.int32(len(sums.svn)),
     }

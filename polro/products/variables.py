@@ -146,7 +146,7 @@ BY_PROFILE = [
     Variable("imerg_run", TEXT, None, "IMERG run: Early, Late, Final, unknown, or none without a granule"),
     Variable("imerg_version", TEXT, None, "IMERG version"),
     Variable("refractivity_source", TEXT, None, "refractivity that the rays bend in: atmPrf, retrieved or standard"),
-    Variable("source_file", TEXT, None, "polPhs file", "referenceInformation"),
+    Variable("source_file", TEXT, None, "polPhs or paz_pol file", "referenceInformation"),
     Variable("atmprf_file", TEXT, None, "atmPrf file", "referenceInformation"),
     Variable("imerg_file", TEXT, None, "IMERG granule", "referenceInformation"),
     Variable("mergir_file", TEXT, None, "MERGIR granule", "referenceInformation"),
@@ -321,7 +321,9 @@ BY_SAMPLE = [
     Variable("dphi_repaired", "f4", "mm", "after slip repair, and zero at the reference height", _MEASURED),
     Variable("dphi_pattern", "f4", "mm", "antenna pattern that was subtracted"),
     Variable("dphi_trend", "f4", "mm", "trend that was subtracted"),
-    Variable("dphi_calibrated", "f4", "mm", "after the pattern and the trend", _MEASURED),
+    Variable(
+        "dphi_calibrated", "f4", "mm", "after the pattern and the trend, or the provider's own samples", _MEASURED
+    ),
     Variable("dphi_smoothed", "f4", "mm", "after the weighted running mean", _MEASURED),
     Variable("snr_h", "f4", "1", "voltage signal-to-noise ratio of port H", _MEASURED),
     Variable("snr_v", "f4", "1", "voltage signal-to-noise ratio of port V", _MEASURED),
@@ -334,7 +336,13 @@ BY_SAMPLE = [
 RAY_TIME = Variable("ray_time", "f8", TIME_UNITS, "time of the ray", extra=_TIME)
 
 BY_RAY_POINT = [
-    Variable("ray_lat", "f4", "degrees_north", "latitude along the ray, from transmitter to receiver", extra=_LAT),
+    Variable(
+        "ray_lat",
+        "f4",
+        "degrees_north",
+        "latitude along the ray, from transmitter to receiver, or without orbits along the file's azimuth",
+        extra=_LAT,
+    ),
     Variable("ray_lon", "f4", "degrees_east", "longitude along the ray", extra=_LON),
     Variable("ray_height", "f4", "km", "height above sea level along the ray"),
 ]

@@ -12,6 +12,7 @@ from polro.flags import Quality
 from polro.monitoring.results import DAYS_FOLDER, STATUS_KEY, DayResult, Status, read_results
 from polro.monitoring.runs import current_status, failed_days
 from polro.products.catalog import SCHEMA
+from polro.records import OWN_CALIBRATION, PROVIDERS
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
@@ -26,7 +27,15 @@ _NUMBERS = (
     *("lat", "lon", "dphi_mean_0_10km", "dphi_expected_mean_0_10km", "rain_mean_6km", "tb_min_6km"),
     *("faraday_50km", "faraday_10km", "faraday_post_10km", "tec_50km", "trend_slope"),
 )
-_OF_OCCULTATIONS = ("day", "occultation_id", "quality_flag", "retrieval_flag", "simulated", *_NUMBERS)
+_OF_OCCULTATIONS = (
+    "day",
+    "occultation_id",
+    "quality_flag",
+    "retrieval_flag",
+    "simulated",
+    "calibration_source",
+    *_NUMBERS,
+)
 _OF_REJECTIONS = ("day", "file", "kind", "reason", "detail")
 _READ = ("fate", "pattern_id", "imerg_version", *_OF_OCCULTATIONS, *_OF_REJECTIONS[1:])
 _SCHEMA = pa.schema([SCHEMA.field(name) if name in SCHEMA.names else pa.field(name, pa.float32()) for name in _READ])
@@ -43,6 +52,7 @@ class Sources:
     results: dict[date, Entry]
     undated: list[Entry]  # the current state, and the files that have no day
     failed: dict[date, str]  # the days that a run could not finish, and why
+    calibration: str = OWN_CALIBRATION  # whose phase the sums are of
 
     @property
     def entries(self) -> list[Entry]:
@@ -74,6 +84,12 @@ class PageContent:
     status: Status | None
     damaged: list[str]  # keys
     failed: dict[date, str]
+    calibration: str = OWN_CALIBRATION
+
+    @property
+    def by_providers(self) -> dict[str, int]:
+        """How many of the profiles each provider calibrated."""
+        return dict(Counter(name for name in self.events.get("calibration_source", ()) if name in PROVIDERS))
 
     @property
     def simulated(self) -> bool:
@@ -90,7 +106,11 @@ def list_sources(store: Location, first: date | None = None, last: date | None =
         for entry in store.children(key.rpartition("/")[0]).files
         if entry.key == key
     ]
-    return Sources(first, last, catalogs, sums, results, undated, failed_days(store, first, last))
+    calibration = OWN_CALIBRATION
+    for provider in PROVIDERS:  # two calibrations are never added up, so a provider's is shown only in want of ours
+        if not sums and (sums := entries_by_day(store, keys.provider_sums_folder(provider), first, last)):
+            calibration = provider
+    return Sources(first, last, catalogs, sums, results, undated, failed_days(store, first, last), calibration)
 
 
 def _commonest(rows: pa.Table, name: str) -> str | None:
@@ -105,7 +125,7 @@ def _summarise(store: Location, day: date, table: pa.Table) -> Day:
     return Day(
         day=day,
         published=len(rows),
-        rejected=sum(row["kind"] == "polPhs" and row["reason"] != "superseded" for row in rejected),
+        rejected=sum(row["kind"] in ("polPhs", "paz_pol") and row["reason"] != "superseded" for row in rejected),
         provisional=int(np.count_nonzero(flags & Quality.PROVISIONAL)),
         without_pattern=int(np.count_nonzero(flags & Quality.NO_PATTERN)),
         pattern_id=_commonest(rows, "pattern_id"),
@@ -156,4 +176,5 @@ def gather(store: Location, sources: Sources) -> PageContent:
         status=current_status(store),
         damaged=sorted(damaged),
         failed=sources.failed,
+        calibration=sources.calibration,
     )

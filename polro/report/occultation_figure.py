@@ -14,6 +14,7 @@ from polro.colocation.model import ModelFlag
 from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.timescales import utc_datetime
 from polro.inputs.models.prediction import Prediction
+from polro.records import OWN_CALIBRATION, PROVIDERS
 from polro.report.coastlines import coastlines_deg
 from polro.report.figures.model import model_profiles, model_section
 from polro.report.figures.panel import plain, say_if_empty
@@ -39,6 +40,9 @@ _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
 def _against_time(axes: Axes, occultation: PublishedOccultation, title: str, label: str, curves: list[tuple]) -> None:
     values = occultation.values
+    if say_if_empty(axes, [values[name] for name, *_ in curves], "Not in the provider's file"):
+        axes.set(title=title, xticks=[], yticks=[])
+        return
     time_s, height_km = values["sample_time"] - values["sample_time"][0], values["tangent_height"]
     after_gaps = np.flatnonzero(np.diff(time_s) > 1) + 1
     for name, text, colour in curves:
@@ -117,6 +121,7 @@ def _heading(occultation: PublishedOccultation) -> str:
         return form.format(values[name]) if np.isfinite(values[name]) else "unknown"
 
     facts = [
+        f"calibrated by {plain(str(occultation.attributes.get('calibration_source', OWN_CALIBRATION)))}",
         f"mean ΔΦ from 0 to 10 km: {shown('dphi_mean_0_10km', '{:.2f} mm')}",
         f"by wave optics: {shown('dphi_wave_mean_0_10km', '{:.2f} mm')}",
         f"rain: {shown('rain_mean_6km', '{:.2f} mm/h')}",
@@ -149,10 +154,15 @@ def occultation_sheet(
     rows = 3 if model is None else 4
     figure, all_axes = new_figure(rows, 3, size_in=(14, 4 * rows))
     snr, raw, repaired, bending, refractivity, resolution, profile, over_rain, over_infrared = all_axes[:9]
+    provider = occultation.attributes.get("calibration_source") in PROVIDERS
     _against_time(snr, occultation, "Signal", "SNR (V/V)", [("snr_h", "port H", BLUE), ("snr_v", "port V", ORANGE)])
     _against_time(raw, occultation, "Raw phase", "H minus V (mm)", [("dphi_raw", "as read", INK)])
     curves = [("dphi_repaired", "repaired", BLUE), ("dphi_pattern", "antenna pattern", ORANGE)]
-    _against_time(repaired, occultation, "After the repair of slips", "H minus V (mm)", curves)
+    if provider:  # whose samples may have no times of their own
+        repaired.plot(occultation.values["dphi_calibrated"], occultation.values["tangent_height"], linewidth=0.7)
+        repaired.set(title="The provider's samples", xlabel="H minus V (mm)", ylabel="Tangent height (km)")
+    else:
+        _against_time(repaired, occultation, "After the repair of slips", "H minus V (mm)", curves)
 
     _retrieved(bending, occultation, "bending_angle", "Bending", "Bending angle (rad)", "impact_height")
     _retrieved(refractivity, occultation, "refractivity", "Refractivity", "Refractivity (N units)")
@@ -165,7 +175,9 @@ def occultation_sheet(
     published = occultation.values.get("dphi_model", np.nan)
     if np.isfinite(published).any():
         profile.plot(published, occultation.values["height"], "-.", color=GREEN, label="dphi_model")
-    profile.set_title("Calibrated phase, ±2 standard uncertainties")
+    profile.set_title(
+        "Phase as the provider calibrated it" if provider else "Calibrated phase, ±2 standard uncertainties"
+    )
     profile.legend(fontsize=TEXT_PT, edgecolor="none", loc="upper right")
 
     blues = ListedColormap(colormaps["YlGnBu"](np.linspace(0.1, 1, 128))).with_extremes(under="white", bad=FAINT)

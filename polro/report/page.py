@@ -8,8 +8,10 @@ from functools import cache
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from polro.dates import days_between
+from polro.records import OWN_CALIBRATION, PROVIDERS
 from polro.report import tables
 from polro.report.drawing import draw_group
 from polro.report.gather import PageContent, Sources, gather
@@ -72,6 +74,10 @@ def make_page(store: Location, sources: Sources, workers: Workers, *, in_store: 
         groups |= {"model": (content.sums,)} if content.sums.has_model else {}
     if len(content.events["lat"]):
         numbers = {name: values for name, values in content.events.items() if values.dtype.kind == "f"}
+        others = np.isin(
+            content.events["calibration_source"], [n for n in (OWN_CALIBRATION, *PROVIDERS) if n != content.calibration]
+        )
+        numbers["dphi_expected_mean_0_10km"] = np.where(others, np.nan, numbers["dphi_expected_mean_0_10km"])
         files = {number: store.read_if_present(occultation.key) for number, occultation in enumerate(strongest, 1)}
         groups["catalogue"] = (numbers, [occultation.index for occultation in strongest])
         groups["strongest"] = ({number: data for number, data in files.items() if data},)

@@ -7,18 +7,19 @@ import numpy as np
 from polro.arrays import BoolArray, FloatArray
 from polro.calibration.profile import HEIGHTS_KM
 from polro.colocation.model import ModelFlag
-from polro.flags import LevelQuality
+from polro.flags import LevelQuality, Quality
 
 STRONG_MM = 1.0
 GROUPS = ("all", f"model above {STRONG_MM:g} mm")
 SHAPE = (4, len(GROUPS), len(HEIGHTS_KM))  # count, and sums of the departure, of its square, and of the model's phase
 
+_DOUBTED = LevelQuality.UNCERTAIN_HEIGHT | LevelQuality.PROVIDER_UNTRUSTED
 _LEAST_SNOW_KG_M2 = 1.0
 _UNSTATED_ERROR_MM = 1.0
 FEWEST_WITH_SNOW = 5
 
 
-def model_sums(columns: dict[str, np.ndarray], rain_free: BoolArray, sound: BoolArray) -> dict[str, np.ndarray]:
+def model_sums(columns: dict[str, np.ndarray], rain_free: BoolArray) -> dict[str, np.ndarray]:
     """Sums by group and height, and each occultation's part in the fit. Observed is dphi_wave where it is trusted.
 
     The fit is of what is left of the phase without the other species, against the water path of snow. It keeps above
@@ -37,8 +38,9 @@ def model_sums(columns: dict[str, np.ndarray], rain_free: BoolArray, sound: Bool
     member = np.array([known.any(axis=1), (model > STRONG_MM).any(axis=1)], float)
 
     path, left = columns["water_path_snow"].astype(float), departure + columns["dphi_model_snow"]
+    sound = columns["quality_flag"] & (Quality.NO_PATTERN | Quality.PHASE_JUMP).value == 0
     used = np.isfinite(path + left) & sound[:, None] & (columns["rain_column_height"][:, None] <= HEIGHTS_KM)
-    used &= by_wave | (columns["level_flag"] & LevelQuality.UNCERTAIN_HEIGHT.value == 0)
+    used &= by_wave | (columns["level_flag"] & _DOUBTED.value == 0)
     used &= (used & (path > _LEAST_SNOW_KG_M2)).any(axis=1, keepdims=True)
     return {
         "model_sums": member @ np.where(known, [known, departure, departure**2, model], 0),
@@ -57,7 +59,7 @@ class SnowFit(NamedTuple):
 
 
 def snow_fit(squares: FloatArray, products: FloatArray) -> SnowFit:
-    """Weighted least squares through zero. The levels of a profile err together, so the error counts whole occultations."""
+    """Weighted least squares through zero. A profile's levels err together, so the error counts whole occultations."""
     count = int(np.count_nonzero(squares))
     if count < FEWEST_WITH_SNOW:
         return SnowFit(count, np.nan, np.nan)

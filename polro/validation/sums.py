@@ -108,7 +108,7 @@ def validation_sums(
         classes=tuple(classes.names),
         **by_class,
         **(_wave_sums(member, columns) if "dphi_wave" in columns else {}),
-        **(model.model_sums(columns, member[0], sound) if "dphi_model" in columns else {}),
+        **(model.model_sums(columns, member[0]) if "dphi_model" in columns else {}),
         transmitter=tuple(map(str, columns["transmitter"])),
         block=tuple(map(str, columns["block"])),
         svn=columns["svn"].astype(np.int64),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +13,7 @@ from polro.errors import Reason, Rejection
 from polro.inputs.granules import limits
 from polro.inputs.granules.containers import open_container
 from polro.inputs.granules.source import GranuleData
-from polro.inputs.granules.variables import CellReader
+from polro.inputs.granules.variables import CellReader, Chunk, GridVariable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -114,6 +114,20 @@ class Contents:
     simulated: bool = False
 
 
+def _stored_cells(stored: GridVariable, index: Index) -> FloatArray:
+    """Each chunk is needed once. Letting go of it before the next lets that reuse its memory, which is much faster."""
+
+    def load_chunk(first: tuple[int, ...]) -> Chunk:
+        reader.forget()
+        return stored.load_chunk(first)
+
+    reader = CellReader(replace(stored, load_chunk=load_chunk))
+    try:
+        return reader.read(index)
+    finally:
+        reader.forget()
+
+
 @contextmanager
 def file_arrays(data: GranuleData) -> Iterator[Arrays]:
     """Only the chunks that hold the wanted cells are fetched and inflated."""
@@ -127,7 +141,7 @@ def file_arrays(data: GranuleData) -> Iterator[Arrays]:
         def numbers(name: str) -> Array | None:
             if (stored := decoded(container.variable, name)) is None:
                 return None
-            load = partial(decoded, lambda index: CellReader(stored).read(index))
+            load = partial(decoded, _stored_cells, stored)
             return Array(name, stored.shape, stored.dimensions, stored.attributes, load)
 
         def characters(name: str) -> bytes:

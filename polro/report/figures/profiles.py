@@ -61,7 +61,7 @@ def mean_profiles(axes: Axes, sums: ValidationSums, wave: bool = False) -> None:
 def rain_free_scatter(axes: Axes, sums: ValidationSums) -> None:
     mean, deviation = _shown(statistics.by_height(sums))
     wave_mean, wave_deviation = _shown(statistics.wave_by_height(sums))
-    _by_height(axes, "Rain-free ΔΦ, held out (mm)")
+    _by_height(axes, "Rain-free ΔΦ (mm)")
     if not say_if_empty(axes, deviation[0]):
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.plot(deviation[0], HEIGHTS_KM, color=INK, label="standard deviation")
