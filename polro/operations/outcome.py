@@ -16,9 +16,8 @@ from polro.store.pending import CALIBRATION, RESTORING, awaited
 State = Literal["published", "unchanged", "empty", "failed"]
 
 _MOST_LISTED = 20
-_LACKS = dict.fromkeys((*FIELDS, RESTORING), "Final IMERG or IR is") | {
-    CALIBRATION: "a mature pattern from all days is"
-}
+_LACKS = dict.fromkeys((*FIELDS, RESTORING), "Final IMERG or IR is")
+_LACKS[CALIBRATION] = "a mature pattern from all days is"
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,12 @@ def test_status_explains_missing_days_and_occultations(places, tmp_path):
     assert f"{late.name} is in the source and has not been processed" in ask(places, "status", late.name)[1]
     assert f"Rejected 2019.152/{cut.name}: unreadable" in ask(places, "status", "2019.152")[1]
     lines = ask(places, "status", "--end", "2019-06-04")[1].splitlines()
-    assert [line.split()[1:3] for line in lines[1:5]] == [["final", "14"], ["final", "16"], *[["missing", "0"]] * 2]
+    assert [line.split()[1:3] for line in lines[1:5]] == [
+        ["provisional", "14"],
+        ["provisional", "16"],
+        *[["missing", "0"]] * 2,
+    ]
+    assert all("  with an immature pattern" in line for line in lines[1:3])
     assert lines[3].endswith("have not been processed: polro run --start 2019-06-03")
     assert lines[4].endswith("the source has no occultation files for it")
 

@@ -1,8 +1,10 @@
 """Killed, repeated and overlapping runs, on a real Prefect server and a real S3 server."""
 
 import contextvars
+import json
 import shutil
 import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -33,6 +35,20 @@ KILLED_AT = [
     ("products/occultations/", 20),
     ("validation/polro_validation", 0),
 ]
+# Starting Prefect takes longer than a tiny run, so only one of those runs is the command.
+WITHOUT_PREFECT = f"""
+import datetime, json, logging, sys
+from polro.operations.chain import Runner, process_days
+from polro.operations.watch import running
+from polro.settings import load_settings
+from polro.sources.places import load_references
+from polro.stages.stage import Job, progress_log
+
+progress_log.addHandler(logging.StreamHandler())
+settings = load_settings(json.loads(sys.argv[1]))
+with running(job := Job(settings, load_references(settings))) as outcome:
+    process_days(job, outcome, Runner(), {DAYS!r})
+"""
 
 
 @pytest.fixture
@@ -70,12 +86,14 @@ def assert_as_if_undisturbed(settings, undisturbed, folder):
 
 
 def test_runs_killed_at_every_stage_leave_whole_files_and_the_next_gives_the_same_values(
-    on_s3, proxy, undisturbed, tmp_path
+    on_s3, proxy, undisturbed, tmp_path, no_report
 ):
     command = [SCRIPTS / "polro", "run", "--start", str(DAYS[0]), "--end", str(DAYS[-1]), *as_flags(on_s3)]
+    command += ["--set", "claim_expiry_s=3600"]
+    plain = [sys.executable, "-c", WITHOUT_PREFECT, json.dumps(on_s3 | {"claim_expiry_s": 3600})]
     for key, after in KILLED_AT:
         proxy.reset()
-        run = subprocess.Popen([*command, "--set", "claim_expiry_s=3600"], stderr=subprocess.PIPE, text=True)
+        run = subprocess.Popen(command if "products" in key else plain, stderr=subprocess.PIPE, text=True)
         try:
             proxy.fail(lambda call, run=run: run.kill() or "drop", "put", key, after=after)
             errors = run.communicate(timeout=PATIENCE_S)[1]
@@ -143,7 +161,8 @@ def test_a_failed_day_stops_no_other_and_a_much_later_daily_run_catches_up(on_s3
     outcome = daily(DAYS[0].replace(year=2021), on_s3)
     assert [(day.day, day.published) for day in outcome.in_state("published")] == [(DAYS[0], EVENTS)]
     assert [call.fault for call in proxy.calls if call.fault] == ["denied"]
-    assert "2019-06-01  final" in ask(on_s3, "status", DAYS[0])[1]
+    assert [day.day for day in outcome.redone] == [DAYS[1]]
+    assert ask(on_s3, "status")[1].count("  with an immature pattern\n") == 2
 
 
 def test_a_failed_pattern_refresh_leaves_products_and_a_summary(places):

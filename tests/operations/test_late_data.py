@@ -10,11 +10,10 @@ import pytest
 
 from polro.dates import days_between
 from polro.operations.late import day_before, days_to_revisit, window
-from polro.settings import load_settings
 from polro.store.location import Location
 from polro_flows.daily import daily
 from tests.operations.tiny import DAYS, EVENTS, SETTINGS, ask, simulate
-from tests.support import flagged, modified, profiles
+from tests.support import flagged, job_with, modified, profiles
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -97,25 +96,23 @@ def test_a_run_by_the_clock_makes_up_for_the_runs_that_were_missed(places):
     assert json.loads(Path(places["store"], "monitoring/status.json").read_text())["as_of_unix_s"]
 
 
-def test_hundreds_of_days_that_wait_for_ever_cost_a_few_listings(tmp_path, monkeypatch):
-    def granule(collection, tag, day):
-        name = f"3B-HHR{tag}.MS.MRG.3IMERG.{day:%Y%m%d}-S233000-E235959.1410.V07B.HDF5"
-        return f"in/imerg/GPM_3IMERGHH{collection}.07/{day:%Y/%j}/{name}"
-
-    keys = [granule("", "", date(2025, 9, 30))]
-    for day in days_between("2025-10-01", "2026-10-31"):
-        keys += [f"out/pending/{day:%Y%m%d}/rain.Late", granule("L", "-L", day), granule("E", "-E", day)]
+def test_hundreds_of_days_that_wait_for_ever_cost_listings_and_no_reads(tmp_path, monkeypatch):
+    days, keys = days_between("2025-10-01", "2026-10-31"), []
+    for day in days:
+        keys += [f"out/pending/{day:%Y%m%d}/rain.Late", f"out/manifests/ingest/{day:%Y/%Y%m%d}.json"]
+        keys += [f"in/imerg/GPM_3IMERGHH{run}.07/{day:%Y/%j}/index.xml" for run in "LE"]
     for key in keys:
-        (tmp_path / key).parent.mkdir(parents=True)
+        (tmp_path / key).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / key).touch()
     calls = []
 
     def counted(method):
-        return lambda *arguments: calls.append(method.__name__) or method(*arguments)
+        return lambda *arguments: calls.append((method.__name__, *arguments[1:])) or method(*arguments)
 
-    for name in ("children", "find", "read", "read_if_present", "size"):
+    for name in ("children", "find", "read", "size"):
         monkeypatch.setattr(Location, name, counted(getattr(Location, name)))
-    settings, store = load_settings({"source": str(tmp_path / "in")}), Location(str(tmp_path / "out"))
-    assert days_to_revisit(settings, store, [], save=True) == {}
-    assert set(calls) == {"find", "children"}
-    assert len(calls) == 10  # the markers, imerg/, three collections and their five years
+    job = job_with(source=str(tmp_path / "in"), store=str(tmp_path / "out"))
+    assert days_to_revisit(job, [], save=True) == ({}, [])
+    assert not [call for call in calls if call[0] == "read" and call[1].startswith("manifests/")]
+    assert sum("HHL.07/" in call[1] for call in calls) == len(days) + 2  # and its two years
+    assert len(calls) < len(days) + 20  # Early cannot improve on Late, so its days are not listed

@@ -71,7 +71,8 @@ def test_without_granules_all_is_published_with_the_trend_alone_until_they_come(
 
     process(own_archive, tmp_path / "out", DAYS[:1], imerg=str(archive / "imerg"))
     data = profiles(tmp_path / "out")
-    assert data.attrs["product_status"] == "final"
+    assert not flagged(data, "provisional").any()
+    assert flagged(data, "provisional_pattern").all()  # a pattern from one small day is immature
     assert flagged(data, "no_pattern").mean() < 0.5
 
 

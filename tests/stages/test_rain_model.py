@@ -26,7 +26,7 @@ def test_the_first_run_publishes_with_the_model_that_it_learned(store):
 
 
 @pytest.mark.parametrize("model_was_written", [False, True])
-def test_a_run_that_died_between_the_two_publishings_ends_the_same(
+def test_days_that_were_published_without_a_model_take_the_first(
     process, store, own_archive, own_store, model_was_written
 ):
     for path in own_store.glob("manifests/publish/*/*.json"):
@@ -46,6 +46,7 @@ def test_a_run_that_died_between_the_two_publishings_ends_the_same(
 def test_days_keep_their_model_when_a_new_one_comes(process, own_archive, own_store):
     path = own_store / f"rain-models/{FIRST}.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"training": "of fewer days"}))
+    (own_store / "manifests/rain_model.json").unlink()
     products = modified(own_store / "products")
     process(own_archive, own_store)
     models = modified(own_store / "rain-models")
