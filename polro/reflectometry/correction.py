@@ -92,14 +92,15 @@ def _first_few(lines: list[str], rest: str) -> list[str]:
 
 def sample_rain(
     data: bytes | BinaryIO, key: str, frames_unix_s: IntArray, lat_deg: FloatArray, lon_deg: FloatArray
-) -> tuple[FloatArray, str]:
-    """The rain in mm/h, NaN where the granule has none, and the granule's run and version."""
+) -> tuple[FloatArray, str, bool]:
+    """The rain in mm/h, NaN where the granule has none; its run, version and grid; and whether that grid is native."""
     rain = np.full(frames_unix_s.shape, np.nan, np.float32)
     with open_granule("rain", data, key) as granule:
         for frame in np.intersect1d(frames_unix_s, granule.frames_unix_s):
             then = frames_unix_s == frame
             rain[then] = values_at(granule.frame(int(frame)), lat_deg[then], lon_deg[then])
-        return rain, " ".join(filter(None, ("SIMULATED" * granule.simulated, granule.run, granule.version)))
+        origin = "SIMULATED" * granule.simulated, granule.run, granule.version, granule.spacing
+        return rain, " ".join(filter(None, origin)), granule.spacing is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,7 @@ def rain_at(
     choices, rejected = _choices(imerg, list(points), settings)
     found = PointRain(np.full(unix_s.shape, np.nan, np.float32), np.full(unix_s.shape, "", object), rejected)
 
-    def sample(item: tuple[GranuleFile, IntArray]) -> tuple[FloatArray, str] | Rejection:
+    def sample(item: tuple[GranuleFile, IntArray]) -> tuple[FloatArray, str, bool] | Rejection:
         entry, at = item[0].entry, item[1]
         try:
             data = granule_data(imerg, entry)
@@ -150,19 +151,21 @@ def rain_at(
         except Rejection as rejection:
             return rejection
 
+    settled = np.zeros(unix_s.shape, bool)  # a value from a coarser copy stands only until a native granule has one
     for turn in range(max(map(len, choices.values()), default=0)):
         wanted: dict[GranuleFile, list[int]] = defaultdict(list)
-        unknown = np.isnan(found.rain_mm_h)
         for frame, files in choices.items():
             for file in files[turn : turn + 1]:
-                wanted[file] += [at for at in points[frame] if unknown[at]]
+                wanted[file] += [at for at in points[frame] if not settled[at]]
         asked = [(file, np.array(indices)) for file, indices in wanted.items() if indices]
         for (file, indices), answer in zip(asked, shared_workers(settings.workers).each(sample, asked), strict=True):
             if isinstance(answer, Rejection):
                 rejected[file.entry.key] = answer.detail
             else:
-                found.rain_mm_h[indices] = answer[0]
-                found.origin[indices[np.isfinite(answer[0])]] = answer[1]
+                rain, origin, native = answer
+                better = np.isfinite(rain) & (native | np.isnan(found.rain_mm_h[indices]))
+                at = indices[better]
+                found.rain_mm_h[at], found.origin[at], settled[at] = rain[better], origin, native
     return found
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 from polro.errors import UsageError
-from polro.reflectometry.correction import table_places
+from polro.reflectometry.correction import rain_at, table_places
 from polro.settings import Settings
 from polro.store.location import Location
 from polro_cli.reflectometry import reflect_table
@@ -90,6 +90,21 @@ def test_the_best_sound_granule_is_used_in_any_layout(prefect_server, wettest, t
     assert found.time[0] == np.datetime64("2019-12-29T22:29:59")
     assert (found.column_1st_2nd.long_name, found.column_1st_2nd.values[0]) == ("1st/2nd", "é")
     assert outcome.warnings[1].startswith(f"rejected 2019/363/{wettest[1][0].name}")
+
+
+def test_a_coarser_copy_never_beats_the_native_granule(wettest, tmp_path):
+    path, row, rain = wettest[0]
+    (tmp_path / "one-degree").mkdir()
+    shutil.copyfile(path, tmp_path / path.name)
+    with xr.open_dataset(path, decode_times=False) as data:
+        coarse = data[["precipitationCal"]].coarsen(lat=10, lon=10, boundary="trim").mean(keep_attrs=True)
+        coarse.to_netcdf(tmp_path / "one-degree" / path.name)
+    time, lat, lon = row.split(",")[:3]
+    point = [np.array([float(value)]) for value in (np.datetime64(time, "s").astype(int), lat, lon)]
+    assert rain_at(Location(str(tmp_path)), *point, Settings()).rain_mm_h[0] == pytest.approx(rain)
+    alone = rain_at(Location(str(tmp_path / "one-degree")), *point, Settings())
+    assert alone.rain_mm_h[0] < rain / 2
+    assert "degree" in alone.origin[0]
 
 
 def test_everything_may_lie_on_s3(prefect_server, s3_server, s3_url, wettest):
