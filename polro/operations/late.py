@@ -15,11 +15,13 @@ from polro.monitoring.ledgers import Ledger, read_ledger, write_ledger
 from polro.settings import Settings
 from polro.sources.discovery import DayInputs, Finder, GranuleFile
 from polro.sources.places import attitude_of, source_of
+from polro.sources.walk import folder_day
 from polro.stages.colocate import needed_granules
 from polro.stages.stage import READS_AT_ONCE, Day, Job, Manifests, log_progress
 from polro.stages.table import PREPARATION, is_ingested, read_manifests
 from polro.store import keys
 from polro.store.claims import Claim
+from polro.store.entry import Entry, Listing
 from polro.store.location import Location
 from polro.store.manifests import digest_of, why_due
 from polro.store.pending import RESTORING, UNFINISHED, Marker, abandoned, abandoned_ranges, read_markers
@@ -67,11 +69,15 @@ def _worth_a_look(inputs: DayInputs, field: str, rank: int) -> list[GranuleFile]
     return [file for file in inputs.granules[field] if _rank(file.run) >= rank]
 
 
+def _digest(entries: Iterable[Entry]) -> str:
+    return digest_of(sorted(entries))[:16]
+
+
 def _listing(inputs: DayInputs, ranks: Ranks) -> dict[str, str]:
     """A digest of each kind of file that could change the day."""
     files = {field: [file.entry for file in _worth_a_look(inputs, field, rank)] for field, rank in ranks.items()}
     files[_INGEST.name] = [*inputs.occultations, *inputs.attitude]
-    return {kind: digest_of(sorted(entries))[:16] for kind, entries in files.items() if entries}
+    return {kind: _digest(entries) for kind, entries in files.items() if entries}
 
 
 def _save_seen(settings: Settings, store: Location, listings: Ledger) -> None:
@@ -87,6 +93,21 @@ def record_seen(settings: Settings, store: Location, days: Iterable[DayInputs]) 
     _save_seen(settings, store, {inputs.day: _listing(inputs, _ranks(markers[inputs.day])) for inputs in days})
 
 
+class _Unseen(Location):
+    """A source that sets aside each day's folder that holds just what it did. Reading names costs more than listing."""
+
+    def __init__(self, source: Location, seen: Ledger) -> None:
+        vars(self).update(vars(source))
+        self._seen, self.same = seen, dict[date, list[Entry]]()
+
+    def children(self, folder: str = "") -> Listing:
+        listing, day = super().children(folder), folder_day(folder)
+        if day and self._seen.get(day, {}).get(_INGEST.name) == _digest(listing.files):
+            self.same[day] = listing.files
+            return Listing([], listing.folders)
+        return listing
+
+
 def _list_granules(finder: Finder, field: str, location: Location, has: Mapping[date, int]) -> None:
     """Collections of a worse run than a day has are not listed for it."""
 
@@ -98,10 +119,14 @@ def _list_granules(finder: Finder, field: str, location: Location, has: Mapping[
     finder.granules(field, location, has, worth)
 
 
-def _list_sources(job: Job, ranks: Mapping[date, Ranks], ingested: Collection[date], save: bool) -> Iterable[DayInputs]:
+def _list_sources(
+    job: Job, ranks: Mapping[date, Ranks], ingested: Collection[date], seen: Ledger, save: bool
+) -> Iterable[DayInputs]:
     settings, finder = job.settings, Finder(job.settings, job.store, ranks, save)
     if location := source_of(settings, "paz"):
-        finder.occultations(location)
+        finder.occultations(unseen := _Unseen(location, seen))
+        for day, entries in unseen.same.items():
+            finder.found.days[day].occultations += entries
     if location := attitude_of(settings):
         finder.attitude(location)
     for field in FIELDS:
@@ -176,7 +201,7 @@ def days_to_revisit(job: Job, in_window: Collection[date], *, save: bool) -> Rev
     ingested = keys.dated(store.find(keys.manifest_folder(_INGEST.name)))
     days = sorted({*ingested, *markers, *seen} - window_days - at_work - reasons.keys())
     ranks = {day: _ranks(markers[day]) for day in days}
-    listed = {inputs.day: inputs for inputs in _list_sources(job, ranks, ingested, save)} if days else {}
+    listed = {inputs.day: inputs for inputs in _list_sources(job, ranks, ingested, seen, save)} if days else {}
     listings = {day: _listing(inputs, ranks[day]) for day, inputs in listed.items()}
     cold = {day for day in days if Marker(day, RESTORING) in markers[day]}
     changed = [day for day, listing in listings.items() if listing and (listing != seen.get(day) or day in cold)]
