@@ -18,17 +18,18 @@ class StorageError(PolroError):
 class Reason(StrEnum):
     """Why an input was rejected. The values stand in the catalogue, so they never change."""
 
-    UNREADABLE = "unreadable"  # damaged, cut short, or not the format that its name claims
-    WRONG_PRODUCT = "wrong_product"  # sound, but something else: a daily file, a web page
-    TOO_LARGE = "too_large"
-    MISSING_VARIABLE = "missing_variable"
-    AMBIGUOUS = "ambiguous"  # more than one reading of a name or a unit is possible
-    IMPLAUSIBLE = "implausible"  # the values contradict physics or each other
-    PROVIDER_FLAG = "provider_flag"
-    REFRACTIVITY = "refractivity"  # too far from the model profile
-    TOO_SHORT = "too_short"  # no usable signal at the heights that calibration needs
-    SUPERSEDED = "superseded"  # a newer version of the same occultation was used
-    UNPAIRED = "unpaired"  # a companion file without its occultation
+    UNREADABLE = "unreadable"  # The file is damaged or cut short, or it crashes or hangs the library that reads it.
+    WRONG_PRODUCT = "wrong_product"  # The file is sound, but it is something else, such as a daily file or a web page.
+    TOO_LARGE = "too_large"  # The file, or an array in it, is past a limit on size.
+    MISSING_VARIABLE = "missing_variable"  # A needed variable was not found. `polro inspect` shows what the file holds.
+    AMBIGUOUS = "ambiguous"  # A name or a unit can be read in more than one way. `polro inspect` shows which.
+    IMPLAUSIBLE = "implausible"  # The values contradict physics or each other.
+    PROVIDER_FLAG = "provider_flag"  # The provider marks the occultation as bad.
+    REFRACTIVITY = "refractivity"  # The refractivity is further from the model profile than refractivity_tolerance.
+    # There are too few usable samples, or none at the height where the phase is set to zero, or too few for the trend.
+    TOO_SHORT = "too_short"
+    SUPERSEDED = "superseded"  # Another file of the same occultation was used, and it is no older.
+    UNPAIRED = "unpaired"  # The file is a companion, such as an atmPrf, and its occultation has no usable file.
 
 
 class Rejection(PolroError):
