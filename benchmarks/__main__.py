@@ -34,6 +34,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[str]]] = {
     "large": large.large,
     "faraday": _script("benchmarks.faraday"),
     "model": _script("benchmarks.model"),
+    "one-file": _script("benchmarks.one_file"),
     "reprocess": mission.reprocess,
     "mission": mission.mission,
     "idle": mission.idle,

@@ -14,6 +14,7 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 from itertools import cycle
@@ -108,15 +109,16 @@ def _cluster(bench: Bench, namespaces: list[str]) -> Iterator[dict[str, int]]:
         yield pids | {"Prefect server": server.process.pid}
 
 
-def _usage(pids: dict[str, int]) -> dict[str, tuple[float, float]]:
-    """Processor seconds so far, and peak MB, of each process and of its children."""
-    found = {}
+def _note_usage(pids: dict[str, int], used: dict[str, tuple[float, float]]) -> None:
+    """Processor seconds so far, and peak MB, of each process and of its pool, whose process may be replaced."""
     for name, pid in pids.items():
-        for process in [psutil.Process(pid), *psutil.Process(pid).children()]:
-            with suppress(psutil.Error, OSError):
-                label = name if process.pid == pid else f"{name}'s process"
-                found[label] = sum(process.cpu_times()[:4]), peak_mb(process.pid)
-    return found
+        with suppress(psutil.Error, OSError, IndexError):
+            process = psutil.Process(pid)
+            used[name] = sum(process.cpu_times()[:2]), peak_mb(pid)
+            if pool := process.children():
+                cpu_s = sum(process.cpu_times()[2:4]) + sum(sum(child.cpu_times()[:2]) for child in pool)
+                peaks = [peak_mb(child.pid) for child in pool]
+                used[f"{name}'s pool"] = cpu_s, max(*peaks, used.get(f"{name}'s pool", (0, 0))[1])
 
 
 def _commands_s() -> float:
@@ -124,12 +126,18 @@ def _commands_s() -> float:
 
 
 def _day(bench: Bench, namespaces: list[str], count: int, store: Path) -> Iterator[str]:
+    source = bench.full_day(16)
     flags = "--paz", _restamped(bench, count), f"--set=dask_scheduler={_SCHEDULER}"
     with _cluster(bench, namespaces) as pids:
-        before, began_s, traffic = _usage(pids), _commands_s(), psutil.net_io_counters(pernic=True)
-        run = bench.run(bench.full_day(16), store, 1, *flags, watch_memory=True)
-        used = {name: (cpu_s - before.get(name, (0, 0))[0], mb) for name, (cpu_s, mb) in _usage(pids).items()}
-        used["the command and its processes"] = _commands_s() - began_s, max(run.main_peak_mb, run.worker_peak_mb)
+        _note_usage(pids, used := dict[str, tuple[float, float]]())
+        before, began_s, traffic = dict(used), _commands_s(), psutil.net_io_counters(pernic=True)
+        with ThreadPoolExecutor(1) as thread:
+            running = thread.submit(bench.run, source, store, 1, *flags, watch_memory=True)
+            while not wait([running], timeout=0.5).done:
+                _note_usage(pids, used)
+        run = running.result()
+        used = {name: (cpu_s - before.get(name, (0, 0))[0], mb) for name, (cpu_s, mb) in used.items()}
+        used["the command and its pool"] = _commands_s() - began_s, max(run.main_peak_mb, run.worker_peak_mb)
         now = psutil.net_io_counters(pernic=True)
     sent_mb = sum(now[name].bytes_recv - traffic[name].bytes_recv for name in now if name.startswith("port")) / 1e6
     hub_mb = (now["hub"].bytes_recv - traffic["hub"].bytes_recv) / 1e6

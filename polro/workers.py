@@ -21,6 +21,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import psutil
+
 from polro.errors import PolroError
 from polro.worker_process import Channel, Closed, RangeFile, preload
 
@@ -31,6 +33,7 @@ _START_LIMIT_S = 300.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # By default glibc hands each large buffer back to the kernel, and faulting the next one in costs as much as filling it.
 _KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 29)}
+_MOST_KEPT_BYTES = 768 << 20
 
 
 class WorkerLost(PolroError):
@@ -99,6 +102,12 @@ class _Worker:
         status = self.process.wait()
         return WorkerLost(f"the worker process died ({f'signal {-status}' if status < 0 else f'status {status}'})")
 
+    def is_swollen(self) -> bool:
+        """One live block keeps all the heap below it, so only a new process gives back what a very large call took."""
+        with suppress(psutil.Error):
+            return psutil.Process(self.process.pid).memory_info().rss > _MOST_KEPT_BYTES
+        return False
+
     def stop(self) -> None:
         self.process.kill()
         self.process.communicate()
@@ -124,6 +133,9 @@ class Workers:
                 worker = None
             worker = worker or _Worker()
             yield worker
+            if worker.is_swollen():
+                worker.stop()
+                worker = None
         except BaseException:
             if worker is not None:
                 worker.stop()

@@ -54,6 +54,14 @@ def test_what_cannot_cross_is_an_error_and_the_next_call_is_answered(workers):
     assert np.array_equal(workers.call(np.negative, array), -array)
 
 
+def test_a_worker_that_a_call_has_left_swollen_is_replaced(workers, monkeypatch):
+    pid = workers.call(os.getpid)
+    monkeypatch.setattr("polro.workers._MOST_KEPT_BYTES", psutil.Process(pid).memory_info().rss + 30_000_000)
+    assert workers.call(os.getpid) == workers.call(os.getpid) == pid
+    assert workers.call(len, bytes(60_000_000)) == 60_000_000
+    assert workers.call(os.getpid) != pid
+
+
 def test_a_lazy_file_is_fetched_only_where_it_is_read(workers):
     content, fetched = os.urandom(3_000_000), []
 

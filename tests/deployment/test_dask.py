@@ -147,7 +147,7 @@ def test_a_worker_that_does_not_see_the_store_is_named(quick_run, dask, few, few
     monkeypatch.setattr(cluster.Cluster, "submit", submit_to_a_machine_with_an_old_copy)
     with pytest.raises(PolroError, match=f"Dask worker tcp://127.0.0.1:.* cannot reach the store {store}"):
         quick_run(few, store, few_days, dask_scheduler=dask[0])
-    assert not list(store.glob("manifests/**/*ingest*"))
+    assert not (store / "manifests/ingest").exists()
 
 
 def test_a_worker_that_does_not_see_a_source_does_not_take_it_for_empty(
