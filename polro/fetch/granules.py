@@ -24,7 +24,7 @@ from polro.settings import Settings
 from polro.sources.decoding import decode
 from polro.sources.probes import probe_granule
 from polro.store import earthdata
-from polro.store.location import is_web, keeps_secrets
+from polro.store.addresses import is_web, keeps_secrets
 from polro.store.retries import Transient
 from polro.store.web import Denied, Web, pieces
 
@@ -137,7 +137,7 @@ def _listed(record: Any, field: GriddedField, settings: Settings) -> Iterator[Li
         name = parse_granule_name(basename)
         if not name or name.field != field.name or name.refusal or is_sidecar(basename):
             continue
-        about = next((one for one in described if one.get("Name") == basename or len(described) == 1), {})
+        about: Any = next((one for one in described if one.get("Name") == basename or len(described) == 1), {})
         size = about.get("SizeInBytes") or round(about.get("Size", 0) * _UNIT_BYTES.get(about.get("SizeUnit"), 0))
         checksum = about.get("Checksum", {})
         algorithm = checksum.get("Algorithm", "").lower().replace("-", "")

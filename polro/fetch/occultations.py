@@ -20,8 +20,9 @@ from polro.settings import Settings
 from polro.sources.decoding import decode, fetch
 from polro.sources.discovery import files_for, size_limit
 from polro.sources.probes import Answer, name_of, probe_all
+from polro.store.addresses import is_web
 from polro.store.entry import Entry, Listing
-from polro.store.location import Location, is_web
+from polro.store.location import Location
 from polro.store.web import Refused, Web
 from polro.version import __version__
 from polro.workers import in_threads

@@ -18,8 +18,9 @@ from polro.errors import PolroError, Reason, Rejection, StorageError
 from polro.inputs.occultations.bundles import refuse_placeholder
 from polro.inputs.occultations.limits import MAX_BUNDLE_BYTES, check_size
 from polro.store import retries
+from polro.store.addresses import is_web
 from polro.store.entry import Entry
-from polro.store.location import Location, is_web, read_url
+from polro.store.location import Location, read_url
 from polro.store.web import Denied, Web, pieces, shown
 
 AT_ONCE = 4

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import date
+from pathlib import PurePosixPath
 
 from polro.geometry.timescales import utc_datetime
 from polro.monitoring.judging import verdict
@@ -12,7 +13,7 @@ from polro.monitoring.results import Check, State, Status, read_status
 from polro.monitoring.supply_checks import HOUR_S
 from polro.store.claims import holders
 from polro.store.location import Location
-from polro.store.pending import UNFINISHED, abandoned, read_markers, run_claim
+from polro.store.pending import UNFINISHED, abandoned, abandoned_ranges, read_markers, run_claim
 
 RUN_CHECKS = ("runs", "failed_days", "schedule")
 FAILURES = "monitoring/failed-runs"
@@ -117,8 +118,12 @@ def _schedule_check(store: Location, now_unix_s: float | None) -> list[Check]:
 
 def run_checks(store: Location, now_unix_s: float | None) -> list[Check]:
     """Without a time, no run is overdue."""
-    failures = [*recorded_failures(store).values(), *crashes(store).values()]
-    return [*runs_check(failures), *days_check(failed_days(store)), *_schedule_check(store, now_unix_s)]
+    failures = {PurePosixPath(key).stem: one for key, one in recorded_failures(store).items()} | crashes(store)
+    for key, days in abandoned_ranges(store).items():
+        known = failures.get(run_id := PurePosixPath(key).stem, FailedRun("it did not finish"))
+        span = f"; run its days from {min(days)} to {max(days)} again" if days else ""
+        failures[run_id] = replace(known, error=known.error[: _LONGEST_ERROR - len(span)] + span)
+    return [*runs_check(list(failures.values())), *days_check(failed_days(store)), *_schedule_check(store, now_unix_s)]
 
 
 def with_runs(status: Status | None, checks: list[Check]) -> Status | None:

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel
 
 from polro.settings.fields import Endpoint, Scheduler, Url, setting
-from polro.store.location import is_web, keeps_secrets, normal_url
+from polro.store.addresses import is_web, keeps_secrets
+from polro.store.location import normal_url
 
 
 def _address(text: str) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
-from urllib.parse import urlsplit
 
 from polro.errors import PolroError, Rejection, StorageError, UsageError
+from polro.store.addresses import is_web
 from polro.store.credentials import Role
 from polro.store.entry import Entry, Listing
 from polro.store.local import LocalFolder
@@ -21,16 +21,6 @@ class _Backend(Protocol):
     def create(self, key: str, data: bytes) -> bool: ...
     def delete(self, key: str) -> None: ...
     def sweep(self, folder: str) -> int: ...
-
-
-def is_web(url: str) -> bool:
-    return url.strip().lower().startswith(("http://", "https://"))
-
-
-def keeps_secrets(url: str) -> bool:
-    """Whether a request to this web address is encrypted, or never leaves this machine."""
-    parts = urlsplit(url)
-    return parts.scheme == "https" or parts.hostname in ("127.0.0.1", "::1", "localhost")
 
 
 def normal_url(text: str) -> str:

@@ -17,7 +17,7 @@ import urllib3
 
 from polro.errors import StorageError
 from polro.store import retries
-from polro.store.location import is_web, keeps_secrets
+from polro.store.addresses import is_web, keeps_secrets
 from polro.version import __version__
 
 R = TypeVar("R")

@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
@@ -29,7 +30,7 @@ from polro.store.location import Location
 from polro_cli.main import app
 from tests.fetch.services import BASIC, HTML, PASSWORD, SIGN_IN, USER, Services
 from tests.operations.tiny import as_flags
-from tests.support import assert_same_values, modified, profiles, without_report
+from tests.support import modified, profiles, without_report
 
 DAY = date(2019, 6, 1)
 POLPHS = "/gnss-ro/paz/postProc/level1b/2019/152/polPhs_postProc_2019_152.tar.gz"
@@ -125,8 +126,10 @@ def test_a_fetched_source_gives_the_values_of_the_whole_archive_from_few_granule
     process(services.source, tmp_path / "store", [DAY], workers=1)
     weather = str(services.source / "space_weather.txt")
     process(origin, tmp_path / "reference", [DAY], workers=1, space_weather=weather)
-    assert_same_values(tmp_path / "store", tmp_path / "reference")
-    assert profiles(tmp_path / "store").sizes["occultation_id"] == 3
+    ours, theirs = profiles(tmp_path / "store"), profiles(tmp_path / "reference")
+    paths = [name for name in ours if name.endswith("_file")]
+    xr.testing.assert_equal(ours.drop_vars(paths), theirs.drop_vars(paths))
+    assert [bool(name) for name in ours.imerg_file.values] == [True] * 3
     assert load_references(load_settings({"source": str(services.source)})).space_weather.observed_sfu[DAY] == 123.4
 
     before, downloads = modified(services.source), [len(host.got()) for host in services.hosts[:3]]

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import polro
-from polro.colocation.model import ModelFlag
+from polro.colocation.model import NO_VALUE
 from polro.errors import UsageError
 from polro.simulation.model_files import day_model_files
 from polro.simulation.scenario import Scenario
@@ -50,7 +50,7 @@ def test_the_published_phase_is_the_simulator_s_once_snow_has_its_coefficient(mo
     assert known.any(axis=1).sum() >= 12
     assert (found * true)[known].sum() / (true**2)[known].sum() == pytest.approx(1, abs=0.03)
     without = data.dphi_model.isnull().all("height")
-    assert without.any() and (data.model_flag[without] & ModelFlag.NO_MODEL_AT_TIME.value).all()
+    assert without.any() and (data.model_flag[without] & NO_VALUE).all()
     assert "dphi_model" not in profiles(store)
 
 

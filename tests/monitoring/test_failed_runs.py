@@ -24,6 +24,7 @@ from polro.settings import Settings
 from polro.simulation.scenario import Scenario
 from polro.simulation.source import write_source
 from polro.store.location import Location
+from polro.store.pending import record_range
 from polro_cli.check import check
 from tests.monitoring.test_chain import command
 from tests.support import drawing, job_with, modified, run_chain
@@ -150,6 +151,13 @@ def test_a_killed_run_is_red(station):
         station.run(fail)
     assert station.told[-1].problems[0].value == 2
     station.assert_made_good()
+
+
+def test_a_run_that_died_before_it_began_its_days_is_red_until_they_are_done(station):
+    record_range(station.store, "abc", [DAY, NEXT])
+    station.run()
+    station.assert_red(f"from {DAY} to {NEXT} again", "A run has failed")
+    station.assert_made_good(days=[DAY, NEXT])
 
 
 def test_an_overdue_run_is_red(station):
