@@ -54,8 +54,8 @@ class Rays(NamedTuple):
         if not self.height_km.size:
             return self
         tangent_km = self.height_km[:, self.height_km.shape[1] // 2]
-        whole = np.flatnonzero(whole & (self.height_km[:, [0, -1]].min(axis=1) > tangent_km + _ROUNDING_KM))
-        order = whole[np.unique(tangent_km[whole], return_index=True)[1]]
+        kept = np.flatnonzero(whole & (self.height_km[:, [0, -1]].min(axis=1) > tangent_km + _ROUNDING_KM))
+        order = kept[np.unique(tangent_km[kept], return_index=True)[1]]
         return Rays(*(np.asarray(values[order], float) for values in self))
 
 

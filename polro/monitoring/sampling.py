@@ -128,7 +128,8 @@ def occultation_fields(columns: Mapping[str, np.ndarray], dphi_mm: FloatArray, c
 
     rain, tb = columns["rain_mean_6km"], columns["tb_min_6km"]
     # Days of the first release lack the column.
-    own = np.isin(columns.get("calibration_source", np.full(len(rain), None)), [OWN_CALIBRATION, None])
+    sources = columns.get("calibration_source", [None] * len(rain))
+    own = np.array([source in (OWN_CALIBRATION, None) for source in sources], bool)
     calibrated = ~own | ~flagged(Quality.NO_PATTERN)
     gps = np.array([name.startswith("G") for name in columns["transmitter"]], bool)
     past_tables = gps & (columns["block"] == UNKNOWN_BLOCK), own & flagged(Quality.SOLAR_FLUX_EXTRAPOLATED)

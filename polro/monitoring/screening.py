@@ -94,9 +94,9 @@ class _Reader:
     def _fit(self, days: tuple[date, ...]) -> Pattern | None:
         if not (parts := [sums for day in days if (sums := self._content(day).sums)]):
             return None
-        sums, settings = add_sums(parts), self._settings
-        sums = sums.select(np.arange(sums.events) % max(sums.events // _REFERENCE_EVENTS, 1) == 0)
-        return shared_workers(settings.workers).call(fit_pattern, sums, settings.pattern, settings.calibration)
+        pooled, settings = add_sums(parts), self._settings
+        share = pooled.select(np.arange(pooled.events) % max(pooled.events // _REFERENCE_EVENTS, 1) == 0)
+        return shared_workers(settings.workers).call(fit_pattern, share, settings.pattern, settings.calibration)
 
     def _measure(self, day: date, reference: tuple[date, ...]) -> dict[str, FloatArray]:
         pattern, (_, sums, occultations) = self._pattern(reference), self._content(day)

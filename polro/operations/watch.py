@@ -39,11 +39,12 @@ def _show_runs(job: Job, announce: Announce, failure: runs.FailedRun | None = No
     status, told = runs.with_runs(None, runs.runs_check([failure] if failure else [])), False
     with _attempting(job, "store how the run ended"):
         stored = read_status(job.store)
-        if runs.with_runs(stored, runs.run_checks(job.store, stored and stored.as_of_unix_s)) == stored and not failure:
+        checks = runs.run_checks(job.store, stored.as_of_unix_s if stored else None)
+        if runs.with_runs(stored, checks) == stored and not failure:
             return None
         with job.claiming(REPORT.claim) as held:
             stored = read_status(held.store)
-            checks = runs.run_checks(held.store, stored and stored.as_of_unix_s)
+            checks = runs.run_checks(held.store, stored.as_of_unix_s if stored else None)
             if failure and not any(check.name == "runs" for check in checks):
                 checks = [*runs.runs_check([failure]), *checks]
             if status := runs.with_runs(stored, checks):

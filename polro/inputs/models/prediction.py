@@ -196,7 +196,8 @@ def _through(domain: Domain, known: Rays, reader: Callable[[str], Any], options:
     flag = flag | like.simulated * ModelFlag.SIMULATED_MODEL.value
     phase: dict[str, FloatArray] = defaultdict(float)  # type: ignore[arg-type]
     water: dict[str, FloatArray] = defaultdict(float)  # type: ignore[arg-type]
-    missing, notes, files, top_km, mesh, reached = set(), [], [], np.inf, None, np.ones(rays.height_km.shape, bool)
+    missing, notes, files = set[str](), list[str](), list[str]()
+    top_km, mesh, reached = np.inf, None, np.ones(rays.height_km.shape, bool)
     for (time, named), weight in zip(domain.steps.items(), weights, strict=True):
         if not weight.any():
             continue

@@ -20,7 +20,7 @@ _OF_DOMAIN = ("GRID_ID", "DX", "MAP_PROJ", "TRUELAT1", "TRUELAT2", "STAND_LON", 
 _NEWTON_STEPS = 12
 
 # The variables whose sum is each species, by MP_PHYSICS
-_WARM = {"cloud": ("QCLOUD",), "rain": ("QRAIN",)}
+_WARM: dict[str, tuple[str, ...]] = {"cloud": ("QCLOUD",), "rain": ("QRAIN",)}
 _FIVE = _WARM | {"ice": ("QICE",), "snow": ("QSNOW",)}
 _SIX = _FIVE | {"graupel": ("QGRAUP",)}
 _SEVEN = _SIX | {"hail": ("QHAIL",)}

@@ -79,7 +79,7 @@ def model_section(axes: Axes, found: Prediction | str) -> None:
         return
     distance_km, height_km, water = found.section
     every = np.s_[:, :: max(distance_km.shape[1] // 256, 1)]
-    x, y, nothing = distance_km[every], height_km[every], 0 * sum(water.values())
+    x, y, nothing = distance_km[every], height_km[every], 0 * np.sum(list(water.values()), axis=0)
     frozen = sum((values for name, values in water.items() if name not in ("rain", "cloud")), nothing)
     colours = colormaps["YlGnBu"].with_extremes(under="white", bad=FAINT)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # that the rays' heights fall and rise again
