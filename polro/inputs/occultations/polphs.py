@@ -1,6 +1,7 @@
 """ICE-CSIC's polPhs files: the excess phase and SNR of both ports, with the orbits.
 
-The layout is unconfirmed, so nothing rests on a name or a label alone: see docs/inputs-occultations.md.
+The layout is unconfirmed, so nothing rests on a name or a label alone: see
+docs/reference/inputs-occultations.md.
 """
 
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """Thin files: those of which only the provider's calibrated phase can be used, as they lack the ports or the orbits.
 
-This is also where a file is found to be thin or full. See docs/inputs-occultations.md.
+This is also where a file is found to be thin or full. See docs/reference/inputs-occultations.md.
 """
 
 from contextlib import ExitStack
