@@ -8,9 +8,8 @@ from prefect import flow
 from polro.dates import days_between
 from polro.operations.chain import process_days
 from polro.operations.outcome import RunOutcome
-from polro_flows.chain import job_for, with_tasks
+from polro_flows.chain import job_for, run_of, with_tasks
 from polro_tasks.chain import reopen_damaged
-from polro_tasks.monitor import running
 
 
 @flow(name="backfill", flow_run_name="backfill {start} to {end}", persist_result=False)
@@ -24,7 +23,7 @@ def backfill(start: date, end: date, overrides: dict[str, Any] | None = None, re
         repair: First check the days' files against their checksums, and make again what is damaged.
     """
     days, job = days_between(start, end), job_for(overrides)
-    with running(job) as outcome:
+    with run_of(job) as outcome:
         if repair:
             reopen_damaged(job, days)
         process_days(job, outcome, with_tasks(), days)

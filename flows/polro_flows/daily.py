@@ -7,16 +7,16 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
-from polro.monitoring.results import Status, read_status
+from polro.monitoring.results import Status
 from polro.operations.chain import process_daily
 from polro.operations.late import day_before, last_daily, window
 from polro.operations.outcome import RunOutcome
 from polro.stages.stage import Job
 from polro.store import keys
-from polro_flows.chain import job_for, with_tasks
+from polro_flows.chain import job_for, run_of, with_tasks
 from polro_flows.fetch import fetch_first
 from polro_flows.monitor import monitor
-from polro_tasks.monitor import check_days, running
+from polro_tasks.monitor import check_days
 
 
 def _day_of_run(day: date | None) -> date:
@@ -40,11 +40,10 @@ def daily(day: date | None = None, overrides: dict[str, Any] | None = None) -> R
     def check(held: Job, days: list[date]) -> Status | None:
         if not live:
             return monitor(last_day - timedelta(days=job.settings.lookback_days - 1), last_day, overrides)
-        if (status := read_status(held.store)) and status.as_of_unix_s is not None:
-            return monitor(overrides=overrides)
-        return check_days(held, days, time.time())  # from now on, monitor judges the feed against the clock
+        # These days get a latency. An older one, such as the rest of a killed backfill, is not late for being old.
+        return check_days(held, sorted(set(days) & set(recent)), time.time())
 
-    with running(job, scheduled=live) as outcome:
+    with run_of(job, scheduled=live) as outcome:
         previous = last_daily(job.store) if live else None
         recent = window(last_day, job.settings.lookback_days, previous)
         outcome.failed_steps += fetch_first(job, recent)

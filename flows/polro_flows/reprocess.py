@@ -8,8 +8,7 @@ from prefect import flow
 from polro.dates import days_between
 from polro.operations.chain import reprocess_days
 from polro.operations.outcome import RunOutcome
-from polro_flows.chain import job_for, with_tasks
-from polro_tasks.monitor import running
+from polro_flows.chain import job_for, run_of, with_tasks
 
 
 @flow(name="reprocess", flow_run_name="reprocess {start} to {end}", persist_result=False)
@@ -25,6 +24,6 @@ def reprocess(
         overrides: Settings for this run only, by name. They are stored and shown, so give no secrets.
     """
     days, job = days_between(start, end), job_for(overrides)
-    with running(job, from_source=False) as outcome:
+    with run_of(job, from_source=False) as outcome:
         reprocess_days(job, outcome, with_tasks(), days, pattern)
     return outcome
