@@ -29,55 +29,72 @@ Part = Literal["paz", "imerg", "mergir", "space_weather"]
 
 
 class StorageSettings(BaseModel):
-    source: Url | None = setting(None, "Folder or s3:// URL that holds paz/, imerg/ and mergir/")
-    paz: Url | None = setting(None, "Occultations, instead of SOURCE/paz")
-    imerg: Url | None = setting(None, "IMERG granules, instead of SOURCE/imerg")
-    mergir: Url | None = setting(None, "IR granules, instead of SOURCE/mergir")
-    model: Url | None = setting(
-        None, "ERA5 or WRF files. With them, the phase that the model predicts is published too"
+    source: Url | None = setting(
+        None, "The folder or s3:// URL of the inputs. It holds the folders paz/, imerg/ and mergir/"
     )
-    store: Url | None = setting(None, "Folder or s3:// URL for the products and all state")
-    attitude: Url | None = setting(None, "leoAtt files. Without them the satellite is taken to fly as designed")
+    paz: Url | None = setting(None, "Where the occultation files are, if not in the source's paz/")
+    imerg: Url | None = setting(None, "Where the IMERG rain granules are, if not in the source's imerg/")
+    mergir: Url | None = setting(None, "Where the MERGIR infrared granules are, if not in the source's mergir/")
+    model: Url | None = setting(
+        None, "Where the ERA5 or WRF files are. With them, the phase that the weather model predicts is published too"
+    )
+    store: Url | None = setting(None, "The folder or s3:// URL that holds the products and all of polro's state")
+    attitude: Url | None = setting(
+        None, "Where the leoAtt files are. Without them, the satellite is taken to fly as designed"
+    )
     space_weather: Address | None = setting(
         None,
-        "A CelesTrak space weather file for the 81-day mean F10.7, as a path or an s3:// or https:// URL. "
-        "By default SOURCE/space_weather.txt is used if it is there",
+        "CelesTrak's space weather file, which gives the solar flux F10.7, as a path or an s3:// or https:// URL. By "
+        "default the source's space_weather.txt is used if it is there",
     )
     transmitter_table: Address | None = setting(
-        None, "A table of PRN, SVN and block, or the IGS satellite metadata SINEX file, instead of the built-in table"
+        None,
+        "A table of each transmitter's PRN, SVN and block, or the IGS satellite metadata SINEX file, as a path or an "
+        "s3:// or https:// URL. It replaces the built-in table",
     )
-    source_endpoint: Endpoint | None = setting(None, "S3 endpoint of the inputs")
-    store_endpoint: Endpoint | None = setting(None, "S3 endpoint of the store")
+    source_endpoint: Endpoint | None = setting(
+        None, "The address of the S3 server that holds the inputs, if it is not the one that AWS or fsspec is set to"
+    )
+    store_endpoint: Endpoint | None = setting(
+        None, "The address of the S3 server that holds the store, if it is not the one that AWS or fsspec is set to"
+    )
 
-    workers: int | None = setting(None, "Worker processes; by default one for each core", ge=1, le=1024)
-    dask_scheduler: Scheduler | None = setting(None, "A Dask scheduler to send the days to, as tcp://HOST:PORT")
+    workers: int | None = setting(
+        None, "How many processes do the computing. By default there is one for each core", ge=1, le=1024
+    )
+    dask_scheduler: Scheduler | None = setting(
+        None,
+        "The Dask scheduler that a run sends its days to, as tcp://HOST:PORT. Without it, a run stays on this machine",
+    )
     dask_api_url: Endpoint | None = setting(
         None,
         "The address at which Dask workers reach Prefect's API, as http://HOST:4200/api. By default it is the flow's "
         "own, or this machine's network address under polro serve --host 0.0.0.0",
     )
-    file_time_limit_s: float = setting(120.0, "Time that decoding one file may take before it is rejected", gt=0)
+    file_time_limit_s: float = setting(120.0, "A file is rejected if decoding it takes longer than this", gt=0)
 
 
 class FetchSettings(BaseModel):
     fetch_first: bool = setting(False, "Whether the daily run downloads its inputs into the source before it starts")
     fetch_parts: tuple[Part, ...] = setting(
-        ("paz", "imerg", "mergir", "space_weather"), "The parts of a source that are downloaded", min_length=1
+        ("paz", "imerg", "mergir", "space_weather"), "Which parts of a source are downloaded", min_length=1
     )
     occultation_urls: tuple[Address, ...] = setting(
         ("https://data.cosmic.ucar.edu/gnss-ro/paz",),
-        "Web folders, s3:// URLs or folders that occultations are downloaded from. {YYYY}, {MM}, {DD} and {DDD} in "
-        "an address stand for the day",
+        "The web folders, s3:// URLs or folders that occultations are downloaded from. In an address, {YYYY}, {MM}, "
+        "{DD} and {DDD} stand for the year, the month, the day of the month and the day of the year",
         min_length=1,
     )
     celestrak_url: Address = setting(
         "https://celestrak.org/SpaceData/SW-All.txt", "Where the space weather file is downloaded from"
     )
     earthdata_search_url: Endpoint = setting(
-        "https://cmr.earthdata.nasa.gov/search", "NASA's catalogue (CMR), which gives the addresses of the granules"
+        "https://cmr.earthdata.nasa.gov/search",
+        "The address of NASA's catalogue (CMR), which says where the granules are",
     )
     earthdata_login_url: Annotated[Endpoint, AfterValidator(_encrypted)] = setting(
-        "https://urs.earthdata.nasa.gov", "Earthdata Login, the only host that a download sends the password to"
+        "https://urs.earthdata.nasa.gov",
+        "The address of Earthdata Login. A download sends the Earthdata password to no other host",
     )
     earthdata_hosts: tuple[str, ...] = setting(
         ("*.earthdata.nasa.gov", "*.eosdis.nasa.gov"), "The only hosts that a download sends the Earthdata token to"
@@ -85,6 +102,14 @@ class FetchSettings(BaseModel):
 
 
 class OperationSettings(FetchSettings):
-    daily_cron: str = setting("0 6 * * *", "When polro serve starts the daily run: a cron line in UTC, or off")
-    lookback_days: int = setting(7, "Days that a daily run checks for new files, counting its own", ge=1, le=3660)
-    claim_expiry_s: float = setting(120.0, "A silent run on another machine loses its claims after this time", ge=1)
+    daily_cron: str = setting(
+        "0 6 * * *",
+        "When polro serve starts the daily run, as a cron line in UTC. The word off stops it, and the hourly monitor "
+        "too",
+    )
+    lookback_days: int = setting(
+        7, "How many days a daily run checks in full, counting the one that it publishes", ge=1, le=3660
+    )
+    claim_expiry_s: float = setting(
+        120.0, "If a run on another machine has been silent for this long, other runs may take over its work", ge=1
+    )
