@@ -106,7 +106,7 @@ def mission(bench: Bench) -> Iterator[str]:
     _grow(store, _EARLIER[-1:])
     refresh = polro("refresh-pattern", "--store", folder, watch_memory=True)
     yield f"Refresh over {DAYS} days, L1 and L2: {refresh.seconds:.1f} s (worker {refresh.worker_peak_mb:.0f} MB)"
-    yield from (f"  {line}" for line in refresh.output.splitlines() if "events give" in line and line.startswith("  "))
+    yield from (f"  {line}" for line in refresh.output.splitlines() if " give " in line and line.startswith("  "))
     page = bench.scratch("page") / "report.html"
     seconds = polro("report", "--store", folder, "--start", _EARLIER[-1], "--end", _REAL[-1], "--output", page).seconds
     yield f"Report over {DAYS} days: {seconds:.1f} s, {page.stat().st_size / 1e6:.1f} MB"

@@ -108,13 +108,13 @@ def refresh_family(
     kept = old.pattern_id if old else None
     training = _training_digest(sums, settings)
     if old and old.training == training:
-        return Refresh(sums.family, kept, "there are no new events")
+        return Refresh(sums.family, kept, "there are no new occultations")
     if sums.events < settings.pattern_min_events:
-        why = f"{sums.events} rain-free, quiet events are too few; {settings.pattern_min_events} are needed"
+        why = f"{sums.events} rain-free, quiet occultations are too few; {settings.pattern_min_events} are needed"
         return Refresh(sums.family, kept, why)
     pattern = fit_pattern(sums, settings.pattern, settings.calibration)
     scatter = held_out_scatter_mm(sums, [pattern, old.pattern] if old else [pattern], settings.calibration)
-    why = f"{sums.events} events give a held-out scatter of {scatter[0]:.4f} mm"
+    why = f"{sums.events} occultations give a held-out scatter of {scatter[0]:.4f} mm"
     name = keys.next_pattern_id(sums.family, settings.pattern_method, last_issued or kept)
     record = PatternRecord(name, pattern, training, str(days[0]), str(days[1]), scatter[0])
     data = write_pattern(record, settings.scientific())
@@ -180,10 +180,10 @@ def refresh_patterns(job: Job, *, gated: bool = True) -> list[str]:
     store, settings = job.store, job.settings
     training, newest = training_sets(store, settings), newest_patterns(store, settings.pattern_method)
     if not training:
-        return ["no pattern refresh: there are no rain-free, quiet events"]
+        return ["no pattern refresh: there are no rain-free, quiet occultations"]
     uses, last = pattern_uses(training, settings), read_manifest(store, "pattern", None)
     if last and not why_due(last, uses) and last.summary["newest"] == newest and (gated or not last.outputs):
-        return [f"kept {name}: there are no new events" for name in newest.values()] or last.summary["lines"]
+        return [f"kept {name}: there are no new occultations" for name in newest.values()] or last.summary["lines"]
 
     markers = read_markers(store)
     gated = gated and not any(Marker(day, CALIBRATION, INCOMPLETE) in group for day, group in markers.items())

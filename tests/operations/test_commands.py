@@ -26,7 +26,7 @@ def patterns(store):
 
 def test_a_refresh_publishes_only_what_is_new_and_no_worse_and_says_why(places):
     (only,) = patterns(places["store"])
-    assert refresh_pattern(places) == [f"kept {only}: there are no new events"]
+    assert refresh_pattern(places) == [f"kept {only}: there are no new occultations"]
     assert "no fit would be made" in ask(places, "refresh-pattern", "--dry-run")[1]
     one_day = places | {"pattern_window_days": 1}
     assert "1 day from 2019-06-02 to 2019-06-02" in ask(one_day, "refresh-pattern", "--dry-run")[1]
@@ -151,7 +151,7 @@ def test_the_rerun_that_verify_names_repairs_the_store(places, undisturbed):
         assert words in text
     result = polro(*shlex.split(text.splitlines()[-1])[1:])
     assert result.returncode == 0, result.stderr
-    assert result.stdout.splitlines()[-1].endswith("reports/index.html")
+    assert "reports/index.html\nQuality " in result.stdout
     assert ask(places, "verify")[0] == 0
     assert_same_values(store, undisturbed)
     assert_same_statistics(store, undisturbed)
