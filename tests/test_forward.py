@@ -135,7 +135,8 @@ def test_the_manual_s_example_runs_on_a_product(store, tmp_path, monkeypatch):
     (tmp_path / "polro-demo/store").symlink_to(store)
     monkeypatch.chdir(tmp_path)
     names = {}
-    for code in re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/rain.md").read_text(), re.S):
+    page = (Path(__file__).parents[1] / "docs/explanation/rain.md").read_text()
+    for code in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(code, names)
     phase = names["from_grid"].sel(tangent_height=3.0, method="nearest")
     assert float(phase) == pytest.approx(0.0588 * float(phase["path_length"]), rel=0.002)

@@ -311,7 +311,9 @@ def test_the_manual_s_examples_run(page, store, archive, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
-    for code in re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs" / page).read_text(), re.S):
+    for code in re.findall(
+        r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/how-to" / page).read_text(), re.S
+    ):
         exec(code, names)
     if page == "notebook.md":
         assert names["residual"].dims == ("height",) and names["rain"].values == pytest.approx(5, rel=1e-3)

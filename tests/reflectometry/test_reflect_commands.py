@@ -13,7 +13,7 @@ from polro.reflectometry.files import OBSERVED, RESULTS
 from polro_cli.reflectometry import reflect, reflectometry
 
 CASE = ("--wind", 30, "--rain", 10, "--incidence", 30)
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "reflectometry.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs/explanation/reflectometry.md"
 
 
 def call(command, *arguments):
