@@ -22,6 +22,7 @@ from polro.errors import Reason
 from polro.flags import LevelQuality, Quality, RetrievalQuality
 from polro.products import variables
 from polro.settings import Settings, monitoring, operation, science, stages_of
+from polro_cli.help import by_heading, summary_of
 from polro_cli.main import app
 
 FOLDER = Path(__file__).resolve().parent / "reference"
@@ -127,7 +128,7 @@ def _help(text: str | None) -> Iterator[str]:
     """A paragraph that the terminal does not wrap is an example."""
     for paragraph in filter(None, inspect.cleandoc(text or "").partition("\f")[0].split("\n\n")):
         unwrapped = paragraph.lstrip().startswith("\b")
-        yield _code(textwrap.dedent(paragraph.partition("\n")[2]), "text") if unwrapped else prose(paragraph)
+        yield _code(textwrap.dedent(paragraph.partition("\n")[2]), "sh") if unwrapped else prose(paragraph)
 
 
 def _command(command: Any, context: typer.Context, seen: dict[Any, str]) -> Iterator[str]:
@@ -139,8 +140,11 @@ def _command(command: Any, context: typer.Context, seen: dict[Any, str]) -> Iter
         return
     yield _code(" ".join([path, *command.collect_usage_pieces(context)]), "text")
     yield from _help(command.help)
+    for heading, children in by_heading(command).items() if hasattr(command, "commands") else ():
+        links = {f"[`{name}`](#{path.replace(' ', '-')}-{name})": child for name, child in children.items()}
+        yield table((heading, "What it does"), ((link, prose(summary_of(child))) for link, child in links.items()))
     records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-    if rows := [(f"`{name.removesuffix(' <str>')}`", prose(text)) for name, text in records]:
+    if rows := [(f"`{name}`", prose(text)) for name, text in records]:
         yield table(("Argument or flag", "Meaning"), rows)
     yield from _help(command.epilog)
     for name, child in getattr(command, "commands", {}).items():

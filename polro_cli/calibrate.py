@@ -1,9 +1,11 @@
 """`polro calibrate`."""
 
+import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from polro.errors import UsageError
 from polro_cli import options
 from polro_cli.output import output_writer, say
 
@@ -34,33 +36,46 @@ def _show(profile: "xr.Dataset") -> None:
 
 
 def calibrate(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A polPhs file: a path or an s3:// URL.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The path or s3:// URL of one occultation's polPhs file.")
+    ],
     pattern: Annotated[
         str | None,
         typer.Option(
             "--pattern",
             "--store",
             metavar="URL",
-            help="A store or a pattern file. By default the store that is set; 'none' removes the trend alone.",
+            help="A store or a pattern file, which gives the antenna pattern. By default the store of your settings. "
+            "With 'none', only the slow drift of the phase is removed, and the antenna's own effect stays in.",
         ),
     ] = None,
     companion: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="URL", help="An atmPrf or conPhs file that is not beside FILE, or its folder; repeatable."
+            metavar="URL",
+            help="The occultation's atmPrf (refractivity) or conPhs (orbits) file, or its folder, if it is not beside "
+            "FILE. May be repeated.",
         ),
     ] = None,
     output: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A .nc file for everything, or a .csv file for the levels.")
+        str | None,
+        typer.Option(metavar="FILE", help="Write everything to a .nc file, or the values by height to a .csv file."),
     ] = None,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Calibrate one occultation and show its profile. Nothing is written but --output."""
+    """Calibrate one occultation file, and show its profile.
+
+    The table gives dphi, the phase of the horizontal port minus that of the vertical one, in mm by height in km.
+    Nothing is written unless you give --output.
+    """
     from polro import single
     from polro.archive.export import levels_csv, netcdf_bytes
+    from polro.report.occultation_file import is_id
     from polro.settings import load_settings
 
+    if is_id(file.strip().upper()) and not os.path.exists(file):
+        raise UsageError(f"{file} is an id, where a polPhs file's path is needed; polro plot takes an id")
     overrides = options.overrides_from(config, assignments)
     settings = load_settings(overrides)
     chosen = settings.store if pattern is None else None if pattern.strip().lower() == "none" else pattern

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,7 +10,8 @@ import typer
 from polro.dates import days_between, parse_day
 from polro.errors import PolroError, UsageError
 from polro_cli import options
-from polro_cli.output import say
+from polro_cli.hints import days_held, span
+from polro_cli.output import complain, say
 
 if TYPE_CHECKING:
     from polro.monitoring.results import Check, DayResult, Status
@@ -32,7 +33,10 @@ def _print_result(heading: str, result: "DayResult | Status", everything: bool) 
 def check(
     store: options.Store = None,
     start: Annotated[
-        str | None, typer.Option(metavar="DAY", help="Judge the days from this one, instead of the current state.")
+        str | None,
+        typer.Option(
+            metavar="DAY", help="Give a verdict for each UTC day from this one, instead of the current state."
+        ),
     ] = None,
     end: options.End = None,
     everything: Annotated[bool, typer.Option("--all", help="List the checks that pass too.")] = False,
@@ -40,17 +44,25 @@ def check(
         bool | None,
         typer.Option(
             "--live/--no-live",
-            help="Judge feed and schedule by the clock. By default, if the store has had a scheduled daily run.",
+            help="Whether to check too that new data and the daily run are on time. By default this is done if the "
+            "store has had a scheduled daily run.",
             show_default=False,
         ),
     ] = None,
     record: Annotated[
-        bool, typer.Option("--record", help="First run the monitor flow, which stores results and notifies.")
+        bool,
+        typer.Option(
+            "--record", help="Also save the results in the store, and send the notifications that are set up."
+        ),
     ] = False,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Say whether the products can be trusted. The exit status is 1 if a check fails."""
+    """Say whether the products can be trusted.
+
+    It gives the newest verdict of each quality check, with advice for those that warn or fail. The exit status is 1
+    if a check fails.
+    """
     if end and not start:
         raise UsageError("--end needs --start")
     if start and live:
@@ -83,7 +95,7 @@ def check(
         results = [by_day[day] for day in days if day in found.states]
         unfinished = days_check(failed_days(location, days[0], days[-1]))
         if not results and not unfinished:
-            raise PolroError(f"{location.url} has no published day from {days[0]} to {days[-1]}")
+            raise PolroError(f"{location.url} has no published day {span(days[0], days[-1])}; {days_held(location)}")
         for result in results:
             _print_result(f"{result.day}{', kept out of the pattern' if result.excluded else ''}", result, everything)
         if len(results) < len(days):
@@ -103,15 +115,22 @@ def check(
 
 
 def accept(
-    day: Annotated[str | None, typer.Argument(help="First UTC day of the change. Without it, only list them.")] = None,
+    day: Annotated[
+        str | None,
+        typer.Argument(metavar="DAY", help="First UTC day of the change. Without it, the accepted changes are listed."),
+    ] = None,
     store: options.Store = None,
     new_antenna: Annotated[
-        bool, typer.Option("--new-antenna", help="Also make later patterns from this day on alone.")
+        bool, typer.Option("--new-antenna", help="Also fit later antenna patterns only to the days from this one on.")
     ] = False,
     undo: Annotated[bool, typer.Option("--undo", help="Take back what was accepted for this day.")] = False,
     config: options.Config = None,
 ) -> None:
-    """Accept a lasting change: the baselines start again from a day, which may then enter the pattern."""
+    """Accept a lasting change that the checks complain of.
+
+    From that day on, the checks compare days only with each other and not with earlier ones, and the days may be used
+    for the antenna pattern again.
+    """
     first: date | None = parse_day(day) if day else None
     if (undo or new_antenna) and first is None:
         raise UsageError("give the first day of the change")
@@ -134,5 +153,7 @@ def accept(
         say(f"{start}: new baselines" + (" and a new antenna pattern" if antenna else ""))
     if not changes:
         say("No change is accepted.")
+    if first is not None and not undo and first > datetime.now(UTC).date():
+        complain(f"warning: {first} is in the future; if it is mistyped, take it back with --undo")
     if first is not None:
         say(f"The next run or pattern refresh goes by this. Then reprocess from {first} to use its pattern.")

@@ -12,23 +12,34 @@ def fetch(
     start: options.Start,
     end: options.End = None,
     to: Annotated[
-        str | None, typer.Option(metavar="URL", help="Folder or s3:// URL to fill. By default the source that is set.")
+        str | None,
+        typer.Option(metavar="URL", help="Folder or s3:// URL to fill. By default the source of your settings."),
     ] = None,
     addresses: Annotated[
         list[str] | None,
-        typer.Option("--from", metavar="URL", help="Where the occultations are, instead of UCAR; may be repeated."),
+        typer.Option(
+            "--from", metavar="URL", help="The address of the occultations, instead of UCAR's. May be repeated."
+        ),
     ] = None,
     only: Annotated[
-        str | None, typer.Option(metavar="PARTS", help="Some of paz, imerg, mergir and space_weather, with commas.")
+        str | None,
+        typer.Option(
+            metavar="PARTS", help="Get only these, with commas between them: paz, imerg, mergir, space_weather."
+        ),
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say the size, and download nothing.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say how large the download is, and download nothing.")
+    ] = False,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Download occultations, the rain and IR that they need, and space weather.
+    """Download occultations, with their rain and cloud maps.
 
-    IMERG and MERGIR need a free account at urs.earthdata.nasa.gov, in EARTHDATA_USERNAME and EARTHDATA_PASSWORD,
-    EARTHDATA_TOKEN or ~/.netrc. Run it again to resume: what is there is left alone.
+    It also gets the table of solar activity. The maps, IMERG for rain and MERGIR for cloud, need a free account at
+    urs.earthdata.nasa.gov. Give it in the variables EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or
+    in ~/.netrc.
+
+    If a download stops, run the command again: files that are there are left alone.
     """
     days = days_between(start, end or start)
     overrides = options.overrides_from(config, assignments, occultation_urls=addresses or None, fetch_parts=only)

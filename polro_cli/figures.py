@@ -8,26 +8,40 @@ import typer
 from polro.dates import days_between, parse_day
 from polro.plurals import counted
 from polro_cli import options
+from polro_cli.hints import days_held
 from polro_cli.output import complain, say
 
 
 def plot(
     occultation: Annotated[
         str,
-        typer.Argument(metavar="ID|FILE", help="An id such as PAZ1.2019.363.22.41.G06, or the path of its product."),
+        typer.Argument(
+            metavar="ID|FILE",
+            help="An id such as PAZ1.2019.363.22.41.G06, which polro search lists, or its product file.",
+        ),
     ],
     store: options.Store = None,
     source: options.Source = None,
     imerg: options.Imerg = None,
     mergir: options.Mergir = None,
     output: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A PNG, PDF or SVG file. By default ID.png.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The .png, .pdf or .svg file to write. By default the occultation's id with .png."
+        ),
     ] = None,
     config: options.Config = None,
     assignments: options.Set = None,
-    model: Annotated[str | None, typer.Option(metavar="URL", help="ERA5 or WRF files, to draw along the rays.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Folder of ERA5 or WRF weather model files, to draw along the rays."),
+    ] = None,
 ) -> None:
-    """Draw one occultation: its signal, phase and retrieval, the rain and IR under it, and a weather model along it."""
+    """Draw one occultation, with the rain and cloud under it.
+
+    The figure shows its signal, its phase and its refractivity. The maps of rain and cloud need --source, and a
+    weather model along the rays needs --model.
+    """
     from polro.report.drawing import draw_occultation
     from polro.report.occultation_file import fetch_occultation, is_id, occultation_at, prediction_of, scene_of
     from polro.settings import load_settings
@@ -55,14 +69,17 @@ def plot(
 
 def report(
     store: options.Store = None,
-    start: Annotated[str | None, typer.Option(metavar="DAY", help="First UTC day. By default the store's.")] = None,
-    end: Annotated[str | None, typer.Option(metavar="DAY", help="Last UTC day. By default the store's.")] = None,
-    output: Annotated[str, typer.Option(metavar="FILE", help="Where the page goes.")] = "polro-report.html",
+    start: options.First = None,
+    end: options.Last = None,
+    output: Annotated[str, typer.Option(metavar="FILE", help="The .html file to write.")] = "polro-report.html",
     workers: options.Workers = None,
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Write one self-contained page on the quality of a range of days."""
+    """Write a web page on the quality of a range of days.
+
+    The page is one file, which needs no network.
+    """
     first, last = (None if day is None else parse_day(day) for day in (start, end))
     if first and last:
         days_between(first, last)
@@ -79,3 +96,5 @@ def report(
     sources = list_sources(location, first, last)
     write(make_page(location, sources, shared_workers(settings.workers)))
     say(f"Wrote {output}, on {counted(len(sources.catalogs), 'day')}")
+    if not sources.catalogs:
+        complain(f"warning: the page has no day to show; {days_held(location)}")

@@ -10,11 +10,14 @@ from polro_cli.output import say
 
 
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A path or an s3:// URL.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The file's path or s3:// URL.")],
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Say what an input or product is, and how polro reads it. The status is 1 if it cannot be used."""
+    """Say what a file holds, and how polro reads it.
+
+    It takes any input file or product. The exit status is 1 if polro cannot use the file.
+    """
     from polro.inputs.occultations.limits import MAX_BUNDLE_BYTES
     from polro.operations.inspection import inspect_file
     from polro.settings import load_settings

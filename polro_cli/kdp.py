@@ -6,30 +6,51 @@ from typing import Annotated, Any
 
 import typer
 
-from polro.constants import L1_HZ, L2_HZ, L5_HZ
 from polro.errors import UsageError
+from polro_cli.frequency import frequency_hz
 from polro_cli.output import say
 
-_BANDS_HZ = {"L1": L1_HZ, "L2": L2_HZ, "L5": L5_HZ}
+_FREQUENCIES_HZ = (1e9, 2e9)
 _LONGEST_PATH_KM = 2000.0  # no ray stays so long in the troposphere, so more is a length in metres
 
 
 def kdp(
-    rain: Annotated[float | None, typer.Option(metavar="MM/H", help="Rain rate, from 0 to 150.")] = None,
+    rain: Annotated[float | None, typer.Option(metavar="MM/H", help="Rain rate in mm/h, from 0 to 150.")] = None,
     phase: Annotated[
-        float | None, typer.Option(metavar="MM", help="Phase H minus V, to turn into a rain rate. It needs --path.")
+        float | None,
+        typer.Option(metavar="MM", help="Horizontal minus vertical phase in mm, to turn into rain. It needs --path."),
     ] = None,
-    path: Annotated[float | None, typer.Option(metavar="KM", help="Length of the path through the rain.")] = None,
+    path: Annotated[
+        float | None, typer.Option(metavar="KM", help="Length of the path through the rain, in km.")
+    ] = None,
     dsd: Annotated[
-        str, typer.Option(metavar="NAME", help="Drop sizes: exponential, gamma, lognormal or weibull.")
+        str,
+        typer.Option(metavar="NAME", help="The distribution of drop sizes: exponential, gamma, lognormal or weibull."),
     ] = "gamma",
-    frequency: Annotated[str, typer.Option(metavar="BAND|HZ", help="L1, L2, L5, or from 1e9 to 2e9 Hz.")] = "L1",
-    temperature: Annotated[float, typer.Option(metavar="C", help="Of the drops, from -20 to 50.")] = 20.0,
-    canting: Annotated[float, typer.Option(metavar="DEG", help="Deviation of the drops' tilt, up to 20.")] = 0.0,
-    elevation: Annotated[float, typer.Option(metavar="DEG", help="Of the ray above the horizontal.")] = 0.0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    frequency: Annotated[
+        str,
+        typer.Option(
+            "--frequency",
+            metavar="FREQUENCY",
+            help="L1, L2, L5, or 1 to 2 GHz with its unit, such as 1575.42MHz. A bare number is in Hz.",
+        ),
+    ] = "L1",
+    temperature: Annotated[
+        float, typer.Option(metavar="CELSIUS", help="Temperature of the drops in degrees Celsius, from -20 to 50.")
+    ] = 20.0,
+    canting: Annotated[
+        float, typer.Option(metavar="DEGREES", help="Standard deviation of the drops' tilt in degrees, from 0 to 20.")
+    ] = 0.0,
+    elevation: Annotated[
+        float, typer.Option(metavar="DEGREES", help="Angle of the ray above the horizontal, in degrees.")
+    ] = 0.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Turn a rain rate into Kdp and phase, or a phase into the equivalent rain rate."""
+    """Turn a rain rate into a phase, or a phase into rain.
+
+    Kdp is the phase that rain adds for each km of path, in mm/km. Give --rain to get it, with --path for the whole
+    phase. Or give --phase and --path to get the uniform rain that would cause that phase.
+    """
     from polro.physics.kdp import equivalent_rain_mm_h, kdp_mm_per_km
 
     for flag, value in (("--rain", rain), ("--phase", phase)):
@@ -39,7 +60,7 @@ def kdp(
         raise UsageError(f"--path must be above 0 and at most {_LONGEST_PATH_KM:g} km, not {path:g}")
     model: dict[str, Any] = {
         "dsd": dsd.lower(),
-        "frequency_hz": _frequency_hz(frequency),
+        "frequency_hz": frequency_hz(frequency, "Hz", _FREQUENCIES_HZ),
         "temperature_c": temperature,
         "canting_sd_deg": canting,
         "elevation_deg": elevation,
@@ -70,10 +91,3 @@ def kdp(
         f"{'Model':<16} {model['dsd']} drop sizes, {model['frequency_hz'] / 1e6:g} MHz, {temperature:g} C, "
         f"canting {canting:g} and elevation {elevation:g} degrees"
     )
-
-
-def _frequency_hz(text: str) -> float:
-    try:
-        return _BANDS_HZ.get(text.upper()) or float(text)
-    except ValueError:
-        raise UsageError(f"--frequency takes {', '.join(_BANDS_HZ)} or a number in Hz, not {text!r}") from None

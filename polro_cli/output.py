@@ -4,10 +4,12 @@ import sys
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from polro.errors import UsageError
-from polro.settings import Settings
-from polro.store.location import Location, normal_url
+
+if TYPE_CHECKING:  # --help imports this module, and must not wait for pydantic and numpy
+    from polro.settings import Settings
 
 
 def printable(text: str) -> str:
@@ -23,8 +25,10 @@ def complain(text: str) -> None:
     print(f"polro: {printable(text)}", file=sys.stderr)
 
 
-def output_writer(output: str, endings: Collection[str], settings: Settings) -> Callable[[bytes], None]:
+def output_writer(output: str, endings: Collection[str], settings: "Settings") -> Callable[[bytes], None]:
     """Checks the name before any work is done. The write is atomic, so a failure leaves an older file as it was."""
+    from polro.store.location import Location, normal_url
+
     url = normal_url(output)
     folder, _, name = url.rpartition("/")
     if output.endswith("/") or folder == "s3:/" or Path(url).is_dir():

@@ -7,20 +7,33 @@ from typing import Annotated, Any
 
 import typer
 
-from polro.constants import L1_HZ
 from polro.errors import UsageError
 from polro.reflectometry.options import FREEZING_HEIGHT_KM, Coefficient, Options, Polarisation, WindModel
 from polro_cli import options
+from polro_cli.frequency import frequency_hz
 from polro_cli.output import complain, say
 
 CoefficientFlag = Annotated[
-    Coefficient, typer.Option(help="Of the attenuation: ITU-R P.838-3, or Asgarimehr 2019's, which is 19 times larger.")
+    Coefficient,
+    typer.Option(
+        metavar="NAME",
+        help="How much rain weakens the signal: 'itu' follows ITU-R P.838-3, and 'paper' follows Asgarimehr et al. "
+        "2019, whose loss is 19 times larger.",
+    ),
 ]
 WindModelFlag = Annotated[
-    WindModel, typer.Option(help="Wind from the cross section: by simulated maps, or by TechDemoSat-1's function.")
+    WindModel,
+    typer.Option(
+        metavar="NAME",
+        help="How the echo's strength is turned into wind: 'simulated' uses polro's model of the sea, and 'tds1' the "
+        "function of the satellite TechDemoSat-1.",
+    ),
 ]
-FreezingHeight = Annotated[float, typer.Option(metavar="KM", help="The depth of the rain.")]
+FreezingHeight = Annotated[
+    float, typer.Option(metavar="KM", help="The height up to which it rains, in km, from 0 to 10.")
+]
 
+_FREQUENCIES_HZ = (1e9, 1e12)
 _ROUGH_FROM_M_S = 4.0
 _LINES = (
     ("Specific attenuation", "{specific_attenuation_db_per_km:.4g} dB/km"),
@@ -53,20 +66,49 @@ def _checked_url(text: str | None, flag: str, ending: str) -> str | None:
 
 
 def reflect(
-    wind: Annotated[float, typer.Option(metavar="M/S", help="The true wind speed at 10 m.")],
-    rain: Annotated[float, typer.Option(metavar="MM/H", help="The rain rate, uniform below the freezing height.")],
-    incidence: Annotated[float, typer.Option(metavar="DEGREES", help="From the vertical, up to 85.")],
+    wind: Annotated[float, typer.Option(metavar="M/S", help="The true wind speed 10 m above the sea, in m/s.")],
+    rain: Annotated[
+        float, typer.Option(metavar="MM/H", help="The rain rate in mm/h, uniform below the freezing height.")
+    ],
+    incidence: Annotated[
+        float, typer.Option(metavar="DEGREES", help="The signal's angle from the vertical in degrees, from 0 to 85.")
+    ],
     coefficient: CoefficientFlag = Coefficient.ITU,
     wind_model: WindModelFlag = WindModel.SIMULATED,
     freezing_height: FreezingHeight = FREEZING_HEIGHT_KM,
-    frequency: Annotated[float, typer.Option(metavar="GHZ", help="For the attenuation only.")] = L1_HZ / 1e9,
-    polarisation: Annotated[Polarisation, typer.Option(help="For the attenuation only.")] = Polarisation.CIRCULAR,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    netcdf: Annotated[str | None, typer.Option(metavar="FILE", help="Write the delay-Doppler map as .nc.")] = None,
-    picture: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the delay-Doppler map as .png.")] = None,
+    frequency: Annotated[
+        str,
+        typer.Option(
+            "--frequency",
+            metavar="FREQUENCY",
+            help="L1, L2, L5, or 1 to 1000 GHz with its unit, such as 1575.42MHz. A bare number is in GHz. "
+            "It changes only the loss in the rain.",
+        ),
+    ] = "L1",
+    polarisation: Annotated[
+        Polarisation,
+        typer.Option(
+            metavar="NAME", help="One of circular, horizontal and vertical. It changes only the loss in the rain."
+        ),
+    ] = Polarisation.CIRCULAR,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    netcdf: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write the echo's power by delay and Doppler shift to a .nc file."),
+    ] = None,
+    picture: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Draw the echo's power by delay and Doppler shift in a .png file."),
+    ] = None,
 ) -> None:
-    """Simulate what rain does to one GNSS reflectometry wind."""
-    options = Options(coefficient, wind_model, freezing_height, frequency * 1e9, polarisation)
+    """Simulate how rain biases one reflectometry wind.
+
+    GNSS reflectometry measures the wind at sea by the strength of reflected GPS signals. Rain weakens them, so the
+    wind comes out too strong.
+    """
+    options = Options(
+        coefficient, wind_model, freezing_height, frequency_hz(frequency, "GHz", _FREQUENCIES_HZ), polarisation
+    )
     netcdf, picture = _checked_url(netcdf, "--netcdf", ".nc"), _checked_url(picture, "--picture", ".png")
 
     from polro.reflectometry.geometry import satellites_at, specular_reflection
@@ -94,8 +136,14 @@ def reflect(
 
 
 def reflect_table(
-    table: Annotated[str, typer.Argument(help="CSV or netCDF, with time, lat, lon, incidence and wind.")],
-    output: Annotated[str, typer.Option(metavar="URL", help="The result: a file that ends in .csv or .nc.")],
+    table: Annotated[
+        str,
+        typer.Argument(
+            metavar="TABLE",
+            help="A CSV or netCDF file with the columns time, lat, lon, incidence (degrees) and wind (m/s).",
+        ),
+    ],
+    output: Annotated[str, typer.Option(metavar="FILE", help="The .csv or .nc file to write.")],
     source: options.Source = None,
     imerg: options.Imerg = None,
     coefficient: CoefficientFlag = Coefficient.ITU,
@@ -105,7 +153,10 @@ def reflect_table(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Correct a table of GNSS reflectometry winds for the rain that IMERG shows."""
+    """Correct a table of reflectometry winds for rain.
+
+    The rain at each row's time and place comes from the IMERG rain maps, so it needs --source or --imerg.
+    """
     chosen = Options(coefficient, wind_model, freezing_height)
     overrides = options.overrides_from(config, assignments, source=source, imerg=imerg, workers=workers)
 
@@ -133,9 +184,15 @@ def reflect_table(
 
 
 def reflectometry(
-    output: Annotated[str, typer.Option(metavar="FOLDER", help="Where the figures and tables go.")],
+    output: Annotated[
+        str, typer.Option(metavar="FOLDER", callback=options.not_a_file, help="Where the figures and tables go.")
+    ],
 ) -> None:
-    """Redraw figures 1, 4b, 6 and 7 of Asgarimehr et al. 2019, under both coefficients of attenuation."""
+    """How rain biases the winds of GNSS reflectometry.
+
+    It redraws figures 1, 4b, 6 and 7 of Asgarimehr et al. 2019, with the paper's attenuation by rain and with that of
+    ITU-R P.838-3.
+    """
     from polro.reflectometry.study import figure_files, run_study, summary_lines, table_files
     from polro.store.location import Location
 

@@ -1,9 +1,6 @@
-"""The commands that run a flow of the chain: run, daily, reprocess, refresh-pattern and demo."""
+"""The commands that run a flow of the chain: run, daily, reprocess and refresh-pattern."""
 
-import os
-from datetime import UTC, date, datetime, timedelta
-from functools import partial
-from pathlib import Path
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
@@ -13,9 +10,6 @@ from polro.errors import UsageError
 from polro.plurals import counted
 from polro_cli import options
 from polro_cli.output import say
-
-_FIRST_DAY = date(2019, 6, 1)
-_SETTINGS = 'source = "simulated-source"\nstore = "store"\n'
 
 
 def run(
@@ -33,7 +27,11 @@ def run(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Ingest, co-locate, calibrate and publish a range of days."""
+    """Process a range of days, from input files to products.
+
+    It reads the occultations, finds the rain and cloud under each, calibrates them and publishes their profiles. Days
+    that are up to date are left alone, so it is safe to run again.
+    """
     days = days_between(start, end or start)
     flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "model": model}
     overrides = options.overrides_from(config, assignments, workers=workers, **flags)
@@ -41,6 +39,7 @@ def run(
         raise UsageError("the dry run of --repair is polro verify")
 
     from polro.operations.plan import plan_days
+    from polro_cli.ending import Flags
     from polro_cli.preflight import checked_setup, print_plan, warm_up
     from polro_cli.session import prefect_session, summarised
 
@@ -50,12 +49,15 @@ def run(
         return
     warm_up(setup.settings)
     parameters = {"start": days[0], "end": days[-1], "overrides": overrides, "repair": repair}
-    with summarised() as outcomes, prefect_session() as session:
+    with (
+        summarised(setup.settings, Flags(flags | {"config": config}, assignments)) as outcomes,
+        prefect_session() as session,
+    ):
         outcomes.append(session.run("backfill", "backfill", **parameters))
 
 
 def daily(
-    day: Annotated[str | None, typer.Option("--day", metavar="DAY", help="Last UTC day. By default yesterday.")] = None,
+    day: Annotated[str | None, typer.Option("--day", metavar="DAY", help="The UTC day to treat as yesterday.")] = None,
     source: options.Source = None,
     store: options.Store = None,
     paz: options.Paz = None,
@@ -67,7 +69,11 @@ def daily(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Do what the schedule does: publish yesterday, catch up, and redo older days that have new files."""
+    """Process yesterday, and any day that is due again.
+
+    This is what the schedule of polro serve does. It catches up on missed days, and does older days again if they
+    have new files.
+    """
     named = None if day is None else parse_day(day)
     flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "model": model}
     overrides = options.overrides_from(config, assignments, workers=workers, **flags)
@@ -85,7 +91,7 @@ def daily(
         setup.warnings.extend(older.warnings)
         print_plan(setup, plan_days(setup.job, sorted({*recent, *older.reasons}), save=False), older.reasons)
         return
-    with summarised() as outcomes, prefect_session() as session:
+    with summarised(setup.settings) as outcomes, prefect_session() as session:
         outcomes.append(session.run("daily", "daily", day=named, overrides=overrides))
 
 
@@ -93,7 +99,10 @@ def reprocess(
     start: options.Start,
     end: options.End = None,
     pattern: Annotated[
-        str | None, typer.Option(metavar="ID", help="A pattern's id; several take commas. By default the newest.")
+        str | None,
+        typer.Option(
+            metavar="ID", help="The id of a pattern in the store, or several with commas. By default the newest."
+        ),
     ] = None,
     store: options.Store = None,
     dry_run: options.DryRun = False,
@@ -101,7 +110,10 @@ def reprocess(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Recalibrate a range of days with the newest or a named pattern. No source file is read."""
+    """Calibrate published days again, from the store alone.
+
+    It uses the newest antenna pattern, or the one that you name. No input file is read.
+    """
     days = days_between(start, end or start)
     overrides = options.overrides_from(config, assignments, store=store, workers=workers)
 
@@ -116,7 +128,7 @@ def reprocess(
         return
     warm_up(setup.settings)
     parameters = {"start": days[0], "end": days[-1], "pattern": pattern, "overrides": overrides}
-    with summarised() as outcomes, prefect_session() as session:
+    with summarised(setup.settings) as outcomes, prefect_session() as session:
         outcomes.append(session.run("reprocess", "reprocess", **parameters))
 
 
@@ -127,9 +139,14 @@ def refresh_pattern(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Publish a new antenna pattern if there are new occultations and the held-out scatter is no worse."""
+    """Fit the antenna pattern again, to new occultations.
+
+    The pattern is the part of the phase that the antenna itself causes. A new one is published only if it does no
+    worse than the last on occultations that were left out of the fit. Then polro reprocess applies it to older days.
+    """
     overrides = options.overrides_from(config, assignments, store=store, workers=workers)
 
+    from polro.operations.outcome import pattern_lines
     from polro.stages.pattern import pattern_uses, training_sets
     from polro.store.manifests import read_manifest, why_due
     from polro_cli.preflight import checked_setup
@@ -140,36 +157,11 @@ def refresh_pattern(
     if not dry_run:
         with prefect_session() as session:
             lines = session.run("refresh_pattern", "refresh_pattern", overrides=overrides)
-        print_lines(("Pattern", line) for line in lines)
+        print_lines(pattern_lines(lines))
     elif not (training := training_sets(setup.store, setup.settings)):
-        say("Dry run: no fit would be made, because there are no rain-free, quiet events.")
+        say("Dry run: no fit would be made, because there are no rain-free, quiet occultations.")
     elif why := why_due(read_manifest(setup.store, "pattern", None), pattern_uses(training, setup.settings)):
         days = " and ".join(f"{counted(len(own), 'day')} from {min(own)} to {max(own)}" for own in training)
         say(f"Dry run: a fit would be made to {days} ({why}).")
     else:
-        say("Dry run: no fit would be made, because there are no new events.")
-
-
-def demo(
-    folder: Annotated[Path, typer.Option(help="Where the simulated archive and the store go.")] = Path("polro-demo"),
-    days: Annotated[int, typer.Option(min=1, help="Days to simulate.")] = 3,
-    events_per_day: Annotated[int, typer.Option(min=1, help="Occultations in each day.")] = 150,
-) -> None:
-    """Simulate a few days and process them. It needs no network, account or server."""
-    from polro.simulation.scenario import Scenario
-    from polro.simulation.source import simulate_source
-    from polro.store.location import Location
-    from polro_cli.session import prefect_session, summarised
-
-    place, scenario = Location(str(folder)), Scenario(events_per_day=events_per_day)
-    dates = [_FIRST_DAY + timedelta(days=offset) for offset in range(days)]
-    # Simulated data must never reach the store that the user's own settings name.
-    for name in [name for name in os.environ if name.startswith("POLRO_") and name != "POLRO_WORKERS"]:
-        del os.environ[name]
-    place.write("demo.toml", _SETTINGS.encode())
-    os.environ["POLRO_CONFIG"] = place.url_of("demo.toml")
-
-    with summarised() as outcomes, prefect_session() as session:
-        progress = partial(session.display.show, f"Simulating {days} days")
-        simulate_source(scenario, dates, place.url_of("simulated-source"), on_progress=progress)
-        outcomes.append(session.run("backfill", "backfill", start=dates[0], end=dates[-1]))
+        say("Dry run: no fit would be made, because there are no new occultations.")

@@ -8,8 +8,9 @@ import typer
 from polro.errors import UsageError
 from polro.plurals import counted
 from polro_cli import options
-from polro_cli.output import printable, say
+from polro_cli.output import complain, printable, say
 
+_COLDEST_K = 100.0  # no cloud is so cold, so less is a temperature in Celsius
 # What a terminal shows: short titles and formats, which fit 80 characters.
 _BRIEF = {
     "occultation_id": ("occultation_id", "{}"),
@@ -26,15 +27,28 @@ def _option(metavar: str, help_text: str, *name: str) -> Any:
     return typer.Option(*name, metavar=metavar, help=help_text, show_default=False)
 
 
+def _several(metavar: str, help_text: str, *name: str) -> Any:
+    return _option(metavar, f"{help_text} Give several with commas, or repeat the option.", *name)
+
+
 def _split(values: list[str] | None) -> list[str] | None:
     return [part.strip() for value in values for part in value.split(",")] if values else None
 
 
 def _box(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
     try:
-        return None if text is None else [float(part) for part in text.split(",")]
+        west, south, east, north = map(float, text.split(","))
     except ValueError:
         raise UsageError(f"--box takes west,south,east,north in degrees, not {text!r}") from None
+    return [west, south, east, north]
+
+
+def _limits(name: str, least: float | None, most: float | None) -> tuple[float | None, float | None]:
+    if least is not None and most is not None and least > most:
+        raise UsageError(f"--min-{name} {least:g} is above --max-{name} {most:g}")
+    return least, most
 
 
 def _cell(value: Any, form: str) -> str:
@@ -57,24 +71,53 @@ def search(
     store: options.Store = None,
     start: Annotated[str | None, _option("WHEN", "First UTC day, or a time such as 2019-12-29T22:00.")] = None,
     end: Annotated[str | None, _option("WHEN", "Last UTC day or time, inclusive.")] = None,
-    box: Annotated[str | None, _option("W,S,E,N", "In degrees. 170,-20,-170,20 crosses the date line.")] = None,
-    min_rain: Annotated[float | None, _option("MM/H", "Least mean rain under the 6 km footprint.")] = None,
-    max_rain: Annotated[float | None, _option("MM/H", "Most rain. Unknown rain meets neither limit.")] = None,
-    min_tb: Annotated[float | None, _option("K", "Least value of the footprint's minimum Tb.")] = None,
-    max_tb: Annotated[float | None, _option("K", "Most value of it.")] = None,
-    transmitter: Annotated[list[str] | None, _option("G06", "May be repeated, or have commas.")] = None,
-    with_flag: Annotated[list[str] | None, _option("NAME", "A quality or retrieval flag to have; likewise.")] = None,
-    without_flag: Annotated[list[str] | None, _option("NAME", "One not to have; likewise.")] = None,
-    output: Annotated[str | None, _option("FILE", "A .csv or .nc file. By default a table is printed.")] = None,
+    box: Annotated[
+        str | None,
+        _option("W,S,E,N", "West, south, east and north edges in degrees. 170,-20,-170,20 crosses the date line."),
+    ] = None,
+    min_rain: Annotated[float | None, _option("MM/H", "Lowest mean rain rate on the footprint, in mm/h.")] = None,
+    max_rain: Annotated[float | None, _option("MM/H", "Highest mean rain rate on the footprint, in mm/h.")] = None,
+    min_tb: Annotated[
+        float | None, _option("K", "The coldest infrared temperature on the footprint is at least this, in kelvin.")
+    ] = None,
+    max_tb: Annotated[
+        float | None,
+        _option("K", "The coldest infrared temperature is at most this, in kelvin. Cold means high cloud."),
+    ] = None,
+    transmitter: Annotated[list[str] | None, _several("NAME", "Only this GNSS satellite, such as G06.")] = None,
+    with_flag: Annotated[
+        list[str] | None, _several("NAME", "Only profiles with this quality or retrieval flag, such as rain_unknown.")
+    ] = None,
+    without_flag: Annotated[
+        list[str] | None, _several("NAME", "Only profiles without this flag, such as phase_jump.")
+    ] = None,
+    min_dphi_wave: Annotated[
+        float | None, _option("MM", "Lowest mean phase by wave optics (dphi_wave) from 0 to 10 km, in mm.")
+    ] = None,
+    max_dphi_wave: Annotated[
+        float | None, _option("MM", "Highest mean phase by wave optics (dphi_wave) from 0 to 10 km, in mm.")
+    ] = None,
+    occultation_id: Annotated[
+        list[str] | None, _several("ID", "Only this occultation, such as PAZ1.2019.363.22.41.G06.", "--id")
+    ] = None,
+    calibration_source: Annotated[
+        list[str] | None, _several("NAME", "Only profiles that were calibrated by polro, by ICE or by JPL.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, _several("NAME", "A variable to print or write as CSV, such as rain_mean_6km.")
+    ] = None,
+    output: Annotated[
+        str | None, _option("FILE", "Write a row for each profile to a .csv file, or whole profiles to a .nc file.")
+    ] = None,
     config: options.Config = None,
     assignments: options.Set = None,
-    min_dphi_wave: Annotated[float | None, _option("MM", "Least mean of dphi_wave from 0 to 10 km.")] = None,
-    max_dphi_wave: Annotated[float | None, _option("MM", "Most. A profile without one meets neither limit.")] = None,
-    occultation_id: Annotated[list[str] | None, _option("ID", "May be repeated, or have commas.", "--id")] = None,
-    calibration_source: Annotated[list[str] | None, _option("NAME", "polro, ICE or JPL; likewise.")] = None,
-    columns: Annotated[list[str] | None, _option("NAME", "The variables to print or write as CSV; likewise.")] = None,
 ) -> None:
-    """Pick published profiles by id, time, place, rain, Tb, phase, transmitter or flag."""
+    """Pick profiles by time, place, rain, cloud or phase.
+
+    A profile must meet every condition, and an unknown value meets no limit. Rain and cloud are those on the
+    footprint, which is the ground under the rays where they are below 6 km. On a terminal it prints a short table,
+    and in a pipe CSV with every column.
+    """
     from polro.archive.criteria import criteria_from
     from polro.archive.export import selection_columns, selection_csv, selection_netcdf
     from polro.settings import load_settings
@@ -85,15 +128,17 @@ def search(
         start=start,
         end=end,
         box=_box(box),
-        rain_mm_h=(min_rain, max_rain),
-        tb_k=(min_tb, max_tb),
-        dphi_wave_mm=(min_dphi_wave, max_dphi_wave),
+        rain_mm_h=_limits("rain", min_rain, max_rain),
+        tb_k=_limits("tb", min_tb, max_tb),
+        dphi_wave_mm=_limits("dphi-wave", min_dphi_wave, max_dphi_wave),
         transmitter=_split(transmitter),
         with_flags=_split(with_flag),
         without_flags=_split(without_flag),
         occultation_id=_split(occultation_id),
         calibration_source=_split(calibration_source),
     )
+    if any(limit and limit < _COLDEST_K for limit in (min_tb, max_tb)):
+        complain("warning: --min-tb and --max-tb are in kelvin, in which 0 degrees Celsius is 273.15")
     settings = load_settings(options.overrides_from(config, assignments, store=store))
     names = _split(columns)
     if output is None:

@@ -14,9 +14,22 @@ from polro_cli.output import complain, say
 
 def serve(
     host: Annotated[
-        str, typer.Option(help="Address to listen on. Any but loopback needs PREFECT_SERVER_API_AUTH_STRING.")
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Address to listen on. One that other machines can reach needs USER:PASSWORD in the variable "
+            "PREFECT_SERVER_API_AUTH_STRING.",
+        ),
     ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="Port of the UI and the API; 0 takes a free one.")] = 4200,
+    port: Annotated[
+        int,
+        typer.Option(
+            "--port",
+            metavar="PORT",
+            callback=options.within(0, 65535),
+            help="Port of the UI and the API; 0 takes a free one.",
+        ),
+    ] = 4200,
     source: options.Source = None,
     store: options.Store = None,
     paz: options.Paz = None,
@@ -26,9 +39,10 @@ def serve(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Start the Prefect server and its UI, register the deployments, and do their runs until stopped.
+    """Run the web UI and the daily schedule until stopped.
 
-    If PREFECT_API_URL names a server, that one is used and none is started.
+    It starts a Prefect server, enters polro's flows in it, and does the runs that the schedule or the UI asks for. If
+    the variable PREFECT_API_URL names a server, that one is used and none is started. Stop it with Ctrl-C.
     """
     flags = {"source": source, "store": store, "paz": paz, "imerg": imerg, "mergir": mergir, "workers": workers}
     overrides = options.overrides_from(config, assignments, **flags)

@@ -8,8 +8,10 @@ from urllib.parse import urlsplit
 
 from polro.errors import PolroError
 from polro.operations.outcome import DaysFailed, RunOutcome
+from polro.settings import Settings
 from polro.worker_process import preload
-from polro_cli.terminal import ProgressDisplay, print_summary, progress_display
+from polro_cli.ending import Flags, ending_lines
+from polro_cli.terminal import ProgressDisplay, print_lines, print_summary, progress_display
 from polro_deployments.server import NO_TELEMETRY, TAG, temporary_server
 
 # The run's log goes to the server. The terminal gets progress and a summary instead.
@@ -89,7 +91,7 @@ def prefect_session() -> Iterator[Session]:
 
 
 @contextmanager
-def summarised() -> Iterator[list[RunOutcome]]:
+def summarised(settings: Settings, flags: Flags | None = None) -> Iterator[list[RunOutcome]]:
     """Print the summary of the outcome that is put in the list, or of the one that a failure carries."""
     outcomes: list[RunOutcome] = []
     try:
@@ -98,3 +100,4 @@ def summarised() -> Iterator[list[RunOutcome]]:
         print_summary(failure.outcome)
         raise
     print_summary(outcomes[0])
+    print_lines(ending_lines(outcomes[0], settings, flags))

@@ -13,14 +13,15 @@ from polro.errors import UsageError
 from polro.inputs.occultations.names import find_stamp
 from polro.plurals import counted
 from polro_cli import options
-from polro_cli.output import say
+from polro_cli.hints import days_held
+from polro_cli.output import complain, say
 
 _MOST_A_DAY = 10
 
 
 def status(
     what: Annotated[
-        str | None, typer.Argument(metavar="[DAY|OCCULTATION]", help="One day, or an occultation's id or file name.")
+        str | None, typer.Argument(metavar="DAY|OCCULTATION", help="One day, or an occultation's id or file name.")
     ] = None,
     start: options.First = None,
     end: options.Last = None,
@@ -30,11 +31,18 @@ def status(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Show each day's state, or explain what became of one day or occultation."""
+    """Show what became of each day, or of one occultation.
+
+    Without an argument it lists every day, with its numbers of published and rejected occultations. Given a day, it
+    also says why each file was rejected.
+    """
     if what and (start or end):
         raise UsageError("give one day or occultation, or --start and --end, but not both")
     stamp = find_stamp(what) if what else None
-    one = stamp.minute.date() if stamp else parse_day(what) if what else None
+    try:
+        one = stamp.minute.date() if stamp else parse_day(what) if what else None
+    except UsageError as error:
+        raise UsageError(f"{error}. Nor is it an occultation's id, such as PAZ1.2019.363.22.41.G06") from None
 
     from polro.operations.integrity import stored_days
     from polro.operations.outlook import reprocess_changes
@@ -107,7 +115,11 @@ def verify(
     config: options.Config = None,
     assignments: options.Set = None,
 ) -> None:
-    """Check the store against its manifests and checksums, and name what to rerun. The status is 1 if it is damaged."""
+    """Look for lost or damaged files in the store.
+
+    It compares every file with the checksum that was recorded for it. If there is damage, it prints the command that
+    repairs it, and the exit status is 1.
+    """
     first, last = parse_day(start) if start else date.min, parse_day(end) if end else date.max
     if start and end:
         days_between(first, last)
@@ -144,6 +156,8 @@ def verify(
 
     state = "damaged" if damaged or shared else "sound"
     say(f"Checked {counted(files, 'file')} of {counted(len(days), 'day')}: {state}.")
+    if not days and (start or end):
+        complain(f"warning: no day was checked; {days_held(place)}")
     if not (damaged or shared):
         return
     if patterns:

@@ -4,13 +4,19 @@ from typing import Annotated
 
 import typer
 
+from polro_cli.options import not_a_file, within
 from polro_cli.output import say
 
 
 def leakage(
-    output: Annotated[str, typer.Option(metavar="FOLDER", help="Where to write the figure and tables.")],
+    output: Annotated[
+        str, typer.Option(metavar="FOLDER", callback=not_a_file, help="Where to write the figure and tables.")
+    ],
 ) -> None:
-    """Repeat section 6.2 of Padullés et al. 2020: the phase that an antenna with cross-polar leakage measures."""
+    """What an antenna measures if its two ports leak.
+
+    It repeats section 6.2 of Padullés et al. 2020, in which each port picks up some of the other's polarisation.
+    """
     from polro.store.location import Location
     from polro.studies.leakage import study_files, study_lines
 
@@ -22,8 +28,15 @@ def leakage(
     say(f"Written to {folder.url}")
 
 
-def rain(output: Annotated[str, typer.Option(metavar="FOLDER", help="Where to write the figures and tables.")]) -> None:
-    """Draw figures 1 to 6 of An et al. 2016, and set the paper's numbers beside polro's."""
+def rain(
+    output: Annotated[
+        str, typer.Option(metavar="FOLDER", callback=not_a_file, help="Where to write the figures and tables.")
+    ],
+) -> None:
+    """How much phase rain causes.
+
+    It draws figures 1 to 6 of An et al. 2016, and sets the paper's numbers beside polro's.
+    """
     from polro.store.location import Location, normal_url
     from polro.studies.rain import Comparison, charts, comparisons, study_files
 
@@ -38,13 +51,31 @@ def rain(output: Annotated[str, typer.Option(metavar="FOLDER", help="Where to wr
 
 
 def separability(
-    output: Annotated[str, typer.Option(metavar="FOLDER", help="Where to write the figure and tables.")],
+    output: Annotated[
+        str, typer.Option(metavar="FOLDER", callback=not_a_file, help="Where to write the figure and tables.")
+    ],
     occultations: Annotated[
-        int, typer.Option("--events", min=1, max=20_000, help="Occultations at each level of solar activity.")
+        int,
+        typer.Option(
+            "--events",
+            metavar="N",
+            callback=within(1, 20_000),
+            help="How many occultations to simulate at each level of solar activity.",
+        ),
     ] = 600,
-    seed: Annotated[int, typer.Option(min=0, help="Chooses the occultations and the weather.")] = 0,
+    seed: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            callback=within(0),
+            help="A whole number. The same one gives the same occultations and weather.",
+        ),
+    ] = 0,
 ) -> None:
-    """Repeat Table II of Tomás et al. 2018 on simulated occultations, and find where a second band pays."""
+    """How well rain can be told from the ionosphere.
+
+    It repeats Table II of Tomás et al. 2018 on simulated occultations, and finds where a second frequency helps.
+    """
     from polro.store.location import Location
     from polro.studies.separability import run_study, study_files, study_lines
 

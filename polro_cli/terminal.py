@@ -1,9 +1,12 @@
 """Progress and summaries. Text from files is printed as text: no markup, and no control characters."""
 
 import logging
+import re
 import sys
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
@@ -11,15 +14,24 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn
 from polro.operations.outcome import RunOutcome, summary_lines
 from polro_cli.output import printable, say
 
+_OF_A_DAY = re.compile(r"(\d{4}-\d\d-\d\d) ([a-z ]+): (.*)")
+_LAST_STAGE = "publish"
+_STEPS = 10  # without a terminal, a long phase reports this often
+
 
 class ProgressDisplay(logging.Handler):
-    """Lines as stages finish, under a bar for the current phase if there is a terminal."""
+    """Lines as work finishes, under a bar for the current phase if there is a terminal.
+
+    Days are worked on side by side, and in two phases. So what their stages say is held until a day and all before it
+    are published, and each day is shown once, in order. Warnings and errors are never held.
+    """
 
     def __init__(self, progress: Progress) -> None:
         super().__init__()
         self._progress = progress
         self._bar: TaskID | None = None
         self._phase = ""
+        self._held: dict[date, dict[str, str]] = defaultdict(dict)
 
     def show(self, phase: str, done: int = 0, total: int | None = None) -> None:
         if phase != self._phase or self._bar is None:
@@ -35,8 +47,20 @@ class ProgressDisplay(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if count := getattr(record, "count", None):
             self.show(count.phase, count.done, count.total)
+            if last := count.ended_through:
+                if any(_LAST_STAGE in stages for stages in self._held.values()):
+                    self.show_days(last)
+                elif self._progress.disable and count.total > _STEPS and count.done % -(-count.total // _STEPS) == 0:
+                    self._print(f"  {count.done} of {count.total} days")
+        elif record.levelno == logging.INFO and (match := _OF_A_DAY.fullmatch(record.getMessage())):
+            self._held[date.fromisoformat(match[1])][match[2]] = match[3]
         else:
             self._print(f"  {record.getMessage()}")
+
+    def show_days(self, last: date = date.max) -> None:
+        for day in sorted(day for day in self._held if day <= last):
+            for place, (stage, words) in enumerate(self._held.pop(day).items()):
+                self._print(f"  {'' if place else day!s:<12}{stage}: {words}")
 
 
 @contextmanager
@@ -50,6 +74,7 @@ def progress_display() -> Iterator[ProgressDisplay]:
             yield display
         finally:
             log.removeHandler(display)
+            display.show_days()
 
 
 def print_lines(lines: Iterable[tuple[str, str]]) -> None:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import date
+from itertools import takewhile
 from typing import Any, cast
 from uuid import UUID
 
@@ -40,11 +41,11 @@ class Progress:
         self._sent: int | None = None
         self._next_update = 0.0
 
-    def show(self, done: int, failed: int) -> None:
+    def show(self, done: int, failed: int, ended_through: date | None = None) -> None:
         """Call it often: it sends only what is new."""
         if done != self._counted:
             self._counted = done
-            log_count(Count(self._phase, done, self._total))
+            log_count(Count(self._phase, done, self._total, ended_through))
         if done == self._sent or FlowRunContext.get() is None:
             return
         if done == self._total or time.monotonic() >= self._next_update:
@@ -132,7 +133,8 @@ def for_each_day(
                     except Exception as error:
                         errors[day] = describe(error)
                         log(f"{day} failed: {describe(error)}", logging.ERROR)
-                progress.show(len(results) + len(errors), len(errors))
+                ended = takewhile(lambda day: day in results or day in errors, sorted(parameters))
+                progress.show(len(results) + len(errors), len(errors), max(ended, default=None))
         except BaseException:
             place.stop()
             raise

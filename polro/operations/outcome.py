@@ -1,7 +1,7 @@
 """What a run did: as plain values, and in words for the terminal and the run's log."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
@@ -16,8 +16,8 @@ from polro.store.pending import CALIBRATION, RESTORING, awaited
 State = Literal["published", "unchanged", "empty", "failed"]
 
 _MOST_LISTED = 20
+_UNDER_PATTERN = {"new pattern": "made", "no pattern for": "none for", "no pattern refresh": "not refreshed"}
 _LACKS = dict.fromkeys((*FIELDS, RESTORING), "Final IMERG or IR is")
-_LACKS[CALIBRATION] = "a mature pattern from all days is"
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,13 @@ def _listed(days: list[DayOutcome]) -> str:
     return ", ".join(str(day.day) for day in days[:5]) + more
 
 
+def pattern_lines(sentences: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """What a refresh said of each family, under a label that its words do not repeat."""
+    for sentence in sentences:
+        opening = next((words for words in _UNDER_PATTERN if sentence.startswith(words)), "")
+        yield "Pattern", _UNDER_PATTERN.get(opening, "") + sentence.removeprefix(opening)
+
+
 def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
     if unchanged := outcome.in_state("unchanged"):
         yield "Up to date", f"{len(unchanged)} of {len(outcome.days)} days were left as they were"
@@ -101,14 +108,16 @@ def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
         yield "Empty", f"no occultations on {_listed(empty)}"
     lacks: dict[str, list[DayOutcome]] = defaultdict(list)
     for day in outcome.days:
-        for what in dict.fromkeys(_LACKS.get(kind, f"the {kind} is") for kind in day.awaits):
+        for what in dict.fromkeys(_LACKS.get(kind, f"the {kind} is") for kind in day.awaits if kind != CALIBRATION):
             lacks[what].append(day)
     for what, days in lacks.items():
         explained = what == _LACKS[RESTORING] and any(" is unknown" in line for day in days for line in day.warnings)
         yield "Provisional", f"{what} still missing on {_listed(days)}" + "; the warnings give the cause" * explained
+    if early := [day for day in outcome.days if CALIBRATION in day.awaits]:
+        yield "Provisional", f"until the antenna pattern has learned from more occultations: {_listed(early)}"
     if outcome.redone:
         yield "Redone", f"with a better pattern: {_listed(outcome.redone)}"
-    yield from (("Pattern", line) for line in outcome.patterns)
+    yield from pattern_lines(outcome.patterns)
     of_days = dict.fromkeys(line for day in outcome.days for line in day.warnings)
     yield from (("Warning", line) for line in (*outcome.warnings, *list(of_days)[:_MOST_LISTED]))
     yield from (("Alert", line) for line in outcome.alerts)

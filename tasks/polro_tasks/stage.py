@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Task, get_run_logger, task
@@ -23,6 +24,7 @@ class Count:
     phase: str
     done: int
     total: int
+    ended_through: date | None = None  # in a phase of days, this one and all before it have ended
 
 
 def stage_task(name: str, run_name: str | None = None, **options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:

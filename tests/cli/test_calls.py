@@ -1,7 +1,9 @@
 import json
+import sys
 
 import pytest
 
+from polro_cli.main import main
 from tests.support import polro
 
 DAY = ("--start", "2019-06-01")
@@ -66,3 +68,34 @@ def test_inspect_tells_a_useless_file_from_a_missing_one(tmp_path):
     (tmp_path / "notes").write_text("hello")
     assert polro("inspect", tmp_path / "notes").returncode == 1
     assert polro("inspect", tmp_path / "absent").returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("status --store nowhere", 2, "There is no such folder. A store is made by polro run"),
+        ("status --store .", 2, "/store?"),
+        ("status --store store/products", 2, "/store?"),
+        ("status G06 --store store", 2, "Nor is it an occultation's id"),
+        (
+            "check --store store --start 2020-01-01",
+            1,
+            "on 2020-01-01; the store has days from 2019-06-01 to 2019-06-02",
+        ),
+        ("compare --store store --start 2020-01-01", 1, "the store has days from 2019-06-01"),
+        ("verify --store store --start 2020-01-01", 0, "no day was checked"),
+        ("accept 2190-06-01 --store store", 0, "in the future"),
+        ("search --store store --min-rain 5 --max-rain 1", 2, "--min-rain 5 is above --max-rain 1"),
+        ("search --store store --box 1,2,3", 2, "--box takes west,south,east,north"),
+        ("search --store store --max-tb -40", 0, "in kelvin"),
+        ("calibrate PAZ1.2019.154.00.39.G06", 2, "polro plot takes an id"),
+        ("study leakage --output store/polro-store.json", 2, "is a file, where a folder is needed"),
+    ],
+)
+def test_a_newcomers_slip_is_answered_with_the_way_on(own_store, monkeypatch, capsys, arguments, status, words):
+    monkeypatch.chdir(own_store.parent)
+    monkeypatch.setattr(sys, "argv", ["polro", *arguments.split()])
+    with pytest.raises(SystemExit) as ended:
+        main()
+    assert ended.value.code == status
+    assert words in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """polro away from its checkout. The dependencies come from this environment, so that no network is needed."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -63,3 +64,9 @@ def test_the_demo_runs_beside_a_users_own_flows_and_tasks(tmp_path, requirement,
     assert "Traceback" not in result.stderr
     assert (home / "polro-demo/store/products/daily/2019/polro_paz_20190601.nc").exists()
     assert not (home / "my-real-store").exists()
+    assert result.stderr.count("2019-06-01") == 1
+    assert "\nQuality " in result.stdout
+    suggested = [shlex.split(line) for line in result.stdout.splitlines() if line.lstrip().startswith("polro ")]
+    assert [words[1] for words in suggested] == ["plot", "search", "check"]
+    for words in suggested if requirement is from_wheel else ():
+        assert call(tmp_path / "env/bin/polro", *words[1:], cwd=home, env=environment).stdout

@@ -45,6 +45,7 @@ def test_every_flag_reaches_the_model():
         ("--rain 1 --path 20000", "--path"),
         ("--rain 1 --frequency X", "L1, L2, L5"),
         ("--rain 1 --frequency inf", "frequency"),
+        ("--rain 1 --frequency 1.57542", "write --frequency 1.57542GHz"),
     ],
 )
 def test_a_wrong_call_is_refused_before_any_json(arguments, words):
