@@ -61,7 +61,7 @@ class Quantity(NamedTuple):
         return limits.check_snr_db if self.check.startswith("snr") else limits.check_bias_mm
 
     def judge(self, name: str, estimate: Statistic, detail: str, limits: CheckLimits) -> Check:
-        detail, tolerances = f"{self.where}, on {estimate.events} events {detail}", self.tolerances(limits)
+        detail, tolerances = f"{self.where}, on {estimate.events} occultations {detail}", self.tolerances(limits)
         if self.check == "scatter_change":
             return judge_estimate(name, estimate, (-np.inf, 0), tolerances, limits, detail, lambda x: 100 * np.expm1(x))
         return judge_estimate(name, estimate, (0.0, 0.0), tolerances, limits, detail)

@@ -15,7 +15,7 @@ _FEWEST_DAYS = 2
 Pair = tuple[float, float]  # for a warning, and for a failure
 
 _NO_ACTION = "Nothing to do."
-_WAIT = "Nothing to do yet: it is judged once there are enough events."
+_WAIT = "Nothing to do yet: it is judged once there are enough occultations."
 
 
 class Baseline:
@@ -99,7 +99,7 @@ def judge_estimate(
 
 
 def share_bounds(usual_percent: float, counts: Iterable[int], points: Pair, side: int, limits: CheckLimits) -> Pair:
-    """Limits in percent for a share. `counts` are the events behind it and, if that was measured, the usual one."""
+    """Limits in percent for a share. `counts` are the occultations behind it and, if measured, the usual one."""
     error = 0.5 * np.sqrt(sum(1 / count for count in counts))
     by_chance = [side * percent_of(angle_of(usual_percent) + side * sigmas * error) for sigmas in limits.check_sigmas]
     warning, failure = side * np.maximum(by_chance, side * usual_percent + np.array(points))

@@ -48,9 +48,9 @@ def _rate(
             usual, counts = 100 * float(before.mean()), [len(hits), len(before)]
         if len(hits) >= limits.check_min_events and len(today):
             bounds = share_bounds(usual, counts, limits.check_rain_points, side, limits)
-            detail = f"{hits.sum()} of {len(hits)} events{span} exceed {limits.check_detection_mm:g} mm"
+            detail = f"{hits.sum()} of {len(hits)} occultations{span} exceed {limits.check_detection_mm:g} mm"
             checks.append(judge(name, 100 * hits.mean(), bounds, side, f"{detail}; {usual:.0f}% is expected"))
-    return max(checks, key=lambda check: check.state.rank, default=too_few(name, f"{len(today)} events"))
+    return max(checks, key=lambda check: check.state.rank, default=too_few(name, f"{len(today)} occultations"))
 
 
 def _concordance(days: Sequence[DaySample], limits: CheckLimits) -> Statistic | None:
@@ -70,11 +70,11 @@ def _agreement(recent: Sequence[DaySample], baseline: Sequence[DaySample], limit
                 np.maximum(expected - np.array(limits.check_agreement_fall), -0.99)
             )
             difference = own._replace(error=float(np.hypot(own.error, usual.error)))
-            detail = f"on {own.events} events{span} with rain or a detection; the baseline has {expected:.2f}"
+            detail = f"on {own.events} occultations{span} with rain or a detection; the baseline has {expected:.2f}"
             bounds = np.tanh(usual.value - np.array(margins(difference, (warning, failure), limits)))
             checks.append(judge("rain_agreement", np.tanh(own.value), tuple(bounds), -1, detail))
     unjudged = too_few(
-        "rain_agreement", f"{len(recent[-1].rainy_mean_mm)} events with rain, {len(baseline)} days before"
+        "rain_agreement", f"{len(recent[-1].rainy_mean_mm)} occultations with rain, {len(baseline)} days before"
     )
     return max(checks, key=lambda check: check.state.rank, default=unjudged)
 

@@ -23,7 +23,7 @@ _CLIP_SIGMAS = 4.0
 
 
 def _unjudged(name: str, values: FloatArray) -> Check:
-    return too_few(name, f"{np.isfinite(values).sum()} rain-free events with a pattern")
+    return too_few(name, f"{np.isfinite(values).sum()} rain-free occultations with a pattern")
 
 
 def _near_zero(name: str, where: str, days: Sequence[FloatArray], tolerances: Pair, limits: CheckLimits) -> Check:
@@ -31,7 +31,7 @@ def _near_zero(name: str, where: str, days: Sequence[FloatArray], tolerances: Pa
     checks, counts = [], [int(np.isfinite(values).sum()) for values in days]
     for length in windows(counts, _ENOUGH_EVENTS) if counts[-1] else ():
         if estimate := centre(np.concatenate(days[-length:]), limits.check_min_events):
-            detail = f"{where}, on {estimate.events} events" + (f" of {length} days" if length > 1 else "")
+            detail = f"{where}, on {estimate.events} occultations" + (f" of {length} days" if length > 1 else "")
             checks.append(judge_estimate(name, estimate, _ZERO, tolerances, limits, detail))
     return max(checks, key=lambda check: check.state.rank, default=_unjudged(name, days[-1]))
 
@@ -53,14 +53,14 @@ def scatter(day: DaySample, level: int, limits: CheckLimits) -> Check:
     name, expected = f"scatter_{SCATTER_HEIGHTS_KM[level]:g}km", limits.check_scatter_mm[level]
     if (estimate := log_deviation(day.level_mm[:, level], limits.check_min_events)) is None:
         return _unjudged(name, day.level_mm[:, level])
-    detail = f"on {estimate.events} events; up to {expected:g} mm is expected"
+    detail = f"on {estimate.events} occultations; up to {expected:g} mm is expected"
     return judge_estimate(
         name, estimate, (-np.inf, np.log(expected)), scatter_tolerances(limits), limits, detail, np.exp
     )
 
 
 def _low_mm(day: DaySample) -> FloatArray:
-    """Each event's mean of the layers from 2 to 10 km, less the day's median, so that a common bias is not blamed."""
+    """Each occultation's mean from 2 to 10 km, less the day's median, so that a common bias is not blamed."""
     values = day.mean_mm[:, :2].mean(axis=1)
     return values - (np.nanmedian(values) if np.isfinite(values).any() else 0.0)
 
@@ -75,7 +75,7 @@ def drift(day: DaySample, limits: CheckLimits) -> Check:
         (-np.inf, 0.0),
         (limits.check_drift_mm[0] ** 2, limits.check_drift_mm[1] ** 2),
         limits,
-        f"the residual from 2 to 10 km that follows the azimuth, on {estimate.events} events",
+        f"the residual from 2 to 10 km that follows the azimuth, on {estimate.events} occultations",
         shown=lambda variance: np.sqrt(max(variance, 0.0)),
     )
 
@@ -86,7 +86,9 @@ def transmitter(days: Sequence[DaySample], limits: CheckLimits) -> Check:
     groups = {str(name): values[(names == name) & np.isfinite(values)] for name in np.unique(names)}
     groups = {name: group for name, group in groups.items() if len(group) >= _FEWEST_OF_A_TRANSMITTER}
     if len(groups) < _FEWEST_TRANSMITTERS:
-        return too_few("transmitter", f"{len(groups)} transmitters have {_FEWEST_OF_A_TRANSMITTER} rain-free events")
+        return too_few(
+            "transmitter", f"{len(groups)} transmitters have {_FEWEST_OF_A_TRANSMITTER} rain-free occultations"
+        )
     within = np.concatenate([(g - g.mean()) * np.sqrt(len(g) / (len(g) - 1)) for g in groups.values()])
     deviation, freedom = robust_deviation(within), _MAD_EFFICIENCY * (len(within) - len(groups))
     usual = np.median([np.median(group) for group in groups.values()])
@@ -97,7 +99,7 @@ def transmitter(days: Sequence[DaySample], limits: CheckLimits) -> Check:
             _ZERO,
             limits.check_transmitter_mm,
             limits,
-            f"{name} from 2 to 10 km, on {len(group)} events of {counted(len(days), 'day')}",
+            f"{name} from 2 to 10 km, on {len(group)} occultations of {counted(len(days), 'day')}",
         )
         for name, group in groups.items()
     )
@@ -110,5 +112,5 @@ def faraday_trend(days: Sequence[DaySample], limits: CheckLimits) -> Check:
         values = np.clip(values, -reach, reach)
     if (estimate := slope(tens, values, limits.check_min_events)) is None:
         return _unjudged("faraday_trend", values)
-    detail = f"from 2 to 10 km, on {estimate.events} events of {counted(len(days), 'day')}"
+    detail = f"from 2 to 10 km, on {estimate.events} occultations of {counted(len(days), 'day')}"
     return judge_estimate("faraday_trend", estimate, _ZERO, limits.check_faraday_mm, limits, detail)

@@ -74,7 +74,7 @@ class _Reviewer:
         return [other for other, its in zip(known, faulty, strict=True) if its == own]
 
     def describe(self, day: date, line: Line, arrived_unix_s: float | None) -> Line | None:
-        """What is known of a newly published day. Its latency dates from the run that brought most of its events."""
+        """What is known of a newly published day. Its latency dates from the run that brought most of it."""
         sample = self.samples.of(day)
         if sample is None:
             return None

@@ -45,7 +45,7 @@ T = TypeVar("T")
 Line = dict[str, Any]
 Measure = Callable[[date, tuple[date, ...]], Mapping[str, FloatArray]]  # a day, through the pattern of some days
 
-ALGORITHM = 3  # raise it when a change to the checks alters their results
+ALGORITHM = 4  # raise it when a change to the checks alters their results
 
 _REFERENCE_EVENTS = 1000
 _REFERENCE_GROWTH = 1.4

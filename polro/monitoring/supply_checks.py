@@ -45,7 +45,7 @@ def count(day: DaySample, baseline: Sequence[DaySample], limits: CheckLimits) ->
     """The error is Poisson's, on the scale of square roots, or the baseline's own spread if that is larger."""
     roots = np.sqrt([other.found for other in baseline])
     if not len(roots) or np.median(roots) ** 2 < limits.check_min_events:
-        return too_few("count", f"{day.published} published; there is no baseline of enough events", day.found)
+        return too_few("count", f"{day.published} published; there is no baseline of enough occultations", day.found)
     usual, error = np.median(roots), max(0.5, robust_deviation(roots)) * np.sqrt(1 + 1 / len(roots))
     by_chance = np.maximum(usual - np.array(limits.check_sigmas) * error, 0) ** 2
     warning, failure = np.minimum(by_chance, usual**2 * np.array(limits.check_count_percent) / 100)
@@ -79,7 +79,7 @@ def _covered(name: str, covered: int, occultations: int, detail: str, limits: Ch
 def granule_coverage(day: DaySample, limits: CheckLimits) -> list[Check]:
     checks = []
     for name, kind, known in zip(("imerg_coverage", "infrared_coverage"), ("IMERG", "MERGIR"), day.known, strict=True):
-        detail = f"{known} of the {day.colocatable} events that can have it"
+        detail = f"{known} of the {day.colocatable} occultations that can have it"
         if bad := [text.removeprefix(f"{kind} ") for text in day.bad_granules if text.startswith(kind)]:
             detail += f"; {len(bad)} rejected, such as {', '.join(bad[:_GRANULES_NAMED])}"
         checks.append(_covered(name, int(known), day.colocatable, detail, limits))
@@ -101,7 +101,7 @@ def pattern_age(day: DaySample, limits: CheckLimits) -> Check:
 
 def quiet_share(days: Sequence[DaySample], limits: CheckLimits) -> Check:
     dry, quiet = sum(day.dry for day in days), sum(day.quiet for day in days)
-    detail = f"{quiet} of {dry} events of {counted(len(days), 'day')}"
+    detail = f"{quiet} of {dry} occultations of {counted(len(days), 'day')}"
     if dry < limits.check_min_events:
         return too_few("quiet_share", detail)
     return judge("quiet_share", 100 * quiet / dry, limits.check_quiet_percent, -1, detail)

@@ -11,7 +11,9 @@ class Wording(NamedTuple):
 
 _ACCEPT = "if the change is to stay, run `polro accept` with its first day."
 _NOISE = "Treat weak signals with care, and look for a noisy receiver or a pattern that no longer fits."
-_FETCH = "Fetch the missing or damaged granules and run the day again; until then those events have no rain class."
+_FETCH = (
+    "Fetch the missing or damaged granules and run the day again; until then those occultations have no rain class."
+)
 _RAIN = "If bias and scatter are sound, distrust the rain: check IMERG's grid and time with `polro inspect`."
 _PORT = f"Ask the provider about the port's antenna, cable and amplifier; {_ACCEPT}"
 
@@ -82,11 +84,11 @@ WORDING = {
         "Check the attitude; if the antenna has changed for good, run `polro accept --new-antenna` with the first day.",
     ),
     "quiet_share": Wording(
-        "Rain-free events with a quiet ionosphere", "%", "Raise `max_faraday_deg`, or the pattern will grow old."
+        "Rain-free occultations with a quiet ionosphere", "%", "Raise `max_faraday_deg`, or the pattern will grow old."
     ),
     "faraday_trend": Wording(
         "Residual for 10 degrees of Faraday rotation",
         "mm",
-        "Distrust events with a large rotation, and consider a lower `max_faraday_deg`.",
+        "Distrust occultations with a large rotation, and consider a lower `max_faraday_deg`.",
     ),
 }
