@@ -1,10 +1,11 @@
 """`polro fetch`."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
 from polro.dates import days_between
+from polro.errors import UsageError
 from polro_cli import options
 
 
@@ -46,9 +47,12 @@ def fetch(
 
     from polro.fetch.filling import fetch_days, into
     from polro.settings import load_settings
+    from polro.settings.operation import Part
     from polro.stages.stage import log_progress
     from polro_cli.terminal import print_lines, progress_display
 
+    if only and {part.strip() for part in only.strip(" []()").split(",")} - {*get_args(Part)}:
+        raise UsageError(f"--only takes {', '.join(get_args(Part))}, or several with commas, not {only!r}")
     settings = into(load_settings(overrides), to)
     with progress_display() as display:
         outcome = fetch_days(settings, days, log_progress, display.show, dry_run=dry_run)

@@ -88,6 +88,7 @@ def test_inspect_tells_a_useless_file_from_a_missing_one(tmp_path):
         ("search --store store --min-rain 5 --max-rain 1", 2, "--min-rain 5 is above --max-rain 1"),
         ("search --store store --box 1,2,3", 2, "--box takes west,south,east,north"),
         ("search --store store --max-tb -40", 0, "in kelvin"),
+        ("fetch --start 2019-06-01 --from http://127.0.0.1:1 --only rain", 2, "--only takes paz, imerg"),
         ("calibrate PAZ1.2019.154.00.39.G06", 2, "polro plot takes an id"),
         ("study leakage --output store/polro-store.json", 2, "is a file, where a folder is needed"),
     ],
