@@ -159,7 +159,7 @@ def _news(job: Job, inputs: DayInputs, ranks: Ranks, restoring: bool) -> tuple[s
     day, done = inputs.day, read_manifests(job.store, inputs.day, (_INGEST.name, *ranks))
     if not is_ingested(done):
         return "its occultations have come" if inputs.occultations else "", ""
-    why = "a granule may be back from cold storage" if restoring else ""
+    why = "a file may be back from cold storage" if restoring else ""
     for field, rank in ranks.items():
         inputs.granules[field] = _worth_a_look(inputs, field, rank)
         if _is_new((file.entry for file in needed_granules(field, inputs, done[_INGEST.name])), done, field):

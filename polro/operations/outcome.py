@@ -17,7 +17,7 @@ State = Literal["published", "unchanged", "empty", "failed"]
 
 _MOST_LISTED = 20
 _UNDER_PATTERN = {"new pattern": "made", "no pattern for": "none for", "no pattern refresh": "not refreshed"}
-_LACKS = dict.fromkeys((*FIELDS, RESTORING), "Final IMERG or IR is")
+_LACKS = dict.fromkeys(FIELDS, "Final IMERG or IR is") | {RESTORING: "a file in cold storage is"}
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _notes(outcome: RunOutcome) -> Iterator[tuple[str, str]]:
         for what in dict.fromkeys(_LACKS.get(kind, f"the {kind} is") for kind in day.awaits if kind != CALIBRATION):
             lacks[what].append(day)
     for what, days in lacks.items():
-        explained = what == _LACKS[RESTORING] and any(" is unknown" in line for day in days for line in day.warnings)
+        explained = what == _LACKS["rain"] and any(" is unknown" in line for day in days for line in day.warnings)
         yield "Provisional", f"{what} still missing on {_listed(days)}" + "; the warnings give the cause" * explained
     if early := [day for day in outcome.days if CALIBRATION in day.awaits]:
         yield "Provisional", f"until the antenna pattern has learned from more occultations: {_listed(early)}"

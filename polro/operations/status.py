@@ -57,7 +57,7 @@ def _awaiting(publish: Manifest) -> Iterator[str]:
         kind, _, run = what.partition(":")
         title = titles.get(kind, kind)
         if kind == RESTORING:
-            yield f"{counted(count, 'granule')} in cold storage"
+            yield f"{counted(count, 'file')} in cold storage"
         else:
             yield f"{count} without {title}" if run == "none" else f"{count} with {title} {run}"
     yield from (_CALIBRATIONS[why] for why in sorted(set(publish.uses.get("provisional", {}).values())))

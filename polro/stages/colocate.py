@@ -20,7 +20,7 @@ from polro.inputs.granules.fields import FIELDS, RAIN, UNKNOWN_RUN, field_named
 from polro.inputs.granules.granule import Granule, open_granule
 from polro.inputs.granules.names import granule_rank, in_collection, parse_granule_name
 from polro.records import NATIVE_GRID, Colocation, Occultation, Rejected, Series
-from polro.sources.decoding import decode, granule_data, is_archived
+from polro.sources.decoding import decode, granule_data
 from polro.sources.discovery import DayInputs
 from polro.sources.holdings import GranuleFile
 from polro.sources.places import source_of
@@ -139,12 +139,6 @@ def needed_granules(field: str, inputs: DayInputs, ingest: Manifest) -> list[Gra
     return [file for file in inputs.granules[field] if file.refusal or frames.intersection(file.frames_unix_s)]
 
 
-def awaits_restoring(manifest: Manifest | None) -> bool:
-    """Whether the stage met a granule in cold storage, which no listing shows to have come back."""
-    rejected = manifest.summary.get("rejected", ()) if manifest else ()
-    return any(is_archived(Rejected(*row).detail) for row in rejected)
-
-
 class _Sampler:
     """Asks the granules of one field, and keeps their answers by occultation and their rejections by key."""
 
@@ -248,8 +242,6 @@ def _needs(field: str, job: Job, day: Day) -> Uses:
     notes = [note for note in (*supply.passed_over, *((supply.fault, *supply.refused) if lacking else ())) if note]
     if notes or (last and last.uses.get("folder")):
         uses["folder"] = notes
-    if last and awaits_restoring(last):
-        uses["cold storage"] = last.finished_unix_s
     return uses
 
 

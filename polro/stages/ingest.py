@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cache
 from typing import Any
 
@@ -15,7 +16,7 @@ from polro.calibration.quality import check_refractivity
 from polro.calibration.slips import JUMP_CYCLES, has_signal, largest_step_mm, repair_slips
 from polro.calibration.track import sample_weight, zero_level_mm
 from polro.constants import wavelength_mm
-from polro.errors import Reason, Rejection
+from polro.errors import PolroError, Reason, Rejection
 from polro.geometry.antenna import arrival, measured_direction, nominal_direction
 from polro.geometry.ray_geometry import RayGeometry, RefractivitySource, locate_rays
 from polro.geometry.rays import swept
@@ -29,7 +30,7 @@ from polro.plurals import counted
 from polro.products.waves import Waves, waves_of
 from polro.records import FARADAY_RAYS_KM, FOOTPRINT_TOPS_KM, PLACE_RAY_KM, Occultation, Rejected, Series
 from polro.settings import Settings
-from polro.sources.decoding import decode
+from polro.sources.decoding import decode, is_archived
 from polro.sources.gathering import Attitudes, Gathering, InputFile, attitude_for, newest_usable, read_attitudes
 from polro.sources.places import source_of
 from polro.stages.colocate import request_for
@@ -37,7 +38,7 @@ from polro.stages.stage import BATCH, Day, DayStage, Job
 from polro.stages.thin import thin_occultation
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
-from polro.store.records import encode_records
+from polro.store.records import decode_records, encode_records
 
 _TRANSITION_MARGIN_S = 1.0  # the change of tracking mode can itself slip half a cycle
 _GAP_S = 1.0
@@ -270,6 +271,18 @@ def _needs(job: Job, day: Day) -> Uses:
     return {"inputs": [*sorted(day.inputs.occultations), *attitude]}
 
 
+def _keep_the_archived(job: Job, day: date, rejected: list[Rejected]) -> None:
+    """Old files often move to cold storage. Ingesting the day without them would withdraw what they gave."""
+    if cold := [rejection for rejection in rejected if is_archived(rejection.detail)]:
+        try:
+            earlier = decode_records(Occultation, job.store.read_if_present(keys.work(day, "events")) or b"")
+        except (ValueError, OSError):  # there are none, or they are damaged and about to be replaced
+            return
+        for rejection in cold:
+            if any(f"{one.source_file}/".startswith(f"{rejection.file}/") for one in earlier):
+                raise PolroError(f"cannot read {rejection.file} again: {rejection.detail}. The day's products are kept")
+
+
 def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
     day, inputs, settings, location = work.date, work.inputs, job.settings, source_of(job.settings, "paz")
     assert location is not None
@@ -299,6 +312,7 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
                 batch.append(made)
             if len(batch) == BATCH:
                 flush()
+    _keep_the_archived(job, day, rejected)
     if batch:
         flush()
     writer.write(keys.work(day, "events"), encode_records(occultations))

@@ -191,4 +191,4 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
     return writer.commit(summary)
 
 
-STAGE = DayStage(NAME, _KIND, 1, _needs, _run, after=("ingest",), wanted=lambda settings: settings.model is not None)
+STAGE = DayStage(NAME, _KIND, 2, _needs, _run, after=("ingest",), wanted=lambda settings: settings.model is not None)

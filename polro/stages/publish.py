@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 from datetime import date
 
-from polro.inputs.granules.fields import FIELDS
 from polro.plurals import counted
 from polro.products.profiles import Row
 from polro.products.rows import Publication, awaits, day_files, in_order, preview_rows, publish_batch, sums_of
@@ -21,7 +20,6 @@ from polro.store.pending import RESTORING
 from polro.store.records import decode_records
 from polro.validation.sums import ValidationSums
 
-_GRANULES = {field.title for field in FIELDS.values()}
 _BOOKKEEPING = ("pinned", "rain_models_beside")  # of what a day uses, the parts that no value depends on
 
 
@@ -137,7 +135,7 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
     awaiting = Counter(f"{field}:{run}" for around in occultations for field, run in awaits(around).items())
     for one in summaries:
         awaiting.update(one.get("awaiting", {}))
-    if archived := sum(is_archived(rejection.detail) for rejection in rejected if rejection.kind in _GRANULES):
+    if archived := sum(is_archived(rejection.detail) for rejection in rejected):
         awaiting[f"{RESTORING}:none"] = archived
     summary = {
         "published": len(rows),
@@ -151,4 +149,4 @@ def _run(job: Job, work: Day, writer: StageWriter) -> Manifest:
     return writer.commit(summary, folders, files)
 
 
-STAGE = DayStage("publish", "publish", 2, _needs, _run, owns=_owns)  # the table says what it comes after
+STAGE = DayStage("publish", "publish", 2, _needs, _run, published=False, owns=_owns)  # the table gives `after`

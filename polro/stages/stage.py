@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self, TypeVar
 
-from polro.records import Colocation, Ionosphere, Occultation, Surroundings
+from polro.records import Colocation, Ionosphere, Occultation, Rejected, Surroundings
 from polro.settings import Settings
+from polro.sources.decoding import is_archived
 from polro.sources.discovery import DayInputs
 from polro.sources.places import References, store_url
 from polro.store import keys
@@ -109,7 +110,11 @@ class DayStage:
         return {name: done[name].digest for name in self.after if name in done}
 
     def uses(self, job: Job, day: Day) -> Uses:
-        shared = {"settings": job.settings.of_stage(self.name), "upstream": self.upstream(day.done)}
+        shared: Uses = {"settings": job.settings.of_stage(self.name), "upstream": self.upstream(day.done)}
+        # No listing shows that a file is back from cold storage, so the stage that met one stays due.
+        last = day.done.get(self.name) if self.published else None
+        cold = last and any(is_archived(Rejected(*row).detail) for row in last.summary.get("rejected", ()))
+        shared["cold storage"] = last.finished_unix_s if last and cold else None
         return {"algorithm": self.algorithm, **{k: v for k, v in shared.items() if v}, **self.needs(job, day)}
 
 

@@ -26,7 +26,7 @@ from polro.store.manifests import Manifest
 UNFINISHED = "unfinished"
 OCCULTATIONS = "occultations"
 CALIBRATION = "pattern"
-RESTORING = "restoring"  # a granule is in cold storage, and no listing will show that it has come back
+RESTORING = "restoring"  # a file is in cold storage, and no listing will show that it has come back
 NO_PATTERN, YOUNG, INCOMPLETE = "none", "young", "incomplete"  # why a calibration is provisional
 
 _KEY = re.compile(rf"{keys.PENDING}/(\d{{8}})/([a-z_]+)\.(\w+)")

@@ -333,10 +333,7 @@ def test_a_new_version_of_the_same_imerg_run_is_taken_at_any_age(done, collectio
     assert not any(version in name for name in done.day(DAYS[3]).imerg_file.values)
 
 
-def test_a_day_whose_granule_was_in_cold_storage_is_tried_until_it_is_back(clean, done):
-    (name, *_) = (str(name) for name in done.day(DAYS[0]).imerg_file.values if name)
-    (done.store / "work/2019/152/rain.arrow").unlink()
-    (done.store / "manifests/rain/2019/20190601.json").unlink()
+def in_cold_storage(name):
     read = Location.read
 
     def archived(location, key, *part):
@@ -344,9 +341,33 @@ def test_a_day_whose_granule_was_in_cold_storage_is_tried_until_it_is_back(clean
             raise Rejection(Reason.UNREADABLE, "the object is in cold storage")
         return read(location, key, *part)
 
-    with mock.patch.object(Location, "read", archived):
+    return mock.patch.object(Location, "read", archived)
+
+
+def test_an_occultation_in_cold_storage_is_awaited_and_never_withdrawn(clean, site):
+    name = str(clean.day(DAYS[0]).source_file.values[0])
+    with in_cold_storage(name):
+        assert site.backfill(DAYS[:1]).published == EVENTS - 1
+    assert "1 file in cold storage" in site.status()[0]
+    site.daily()
+    assert site.day(DAYS[0]).sizes["profile"] == EVENTS
+
+    (site.source / "paz" / name).touch()
+    for _ in range(2):
+        with in_cold_storage(name), pytest.raises(DaysFailed):
+            site.daily()
+        assert "cold storage" in site.status()[0]
+        assert site.day(DAYS[0]).sizes["profile"] == EVENTS
+    assert site.daily().published == EVENTS
+
+
+def test_a_day_whose_granule_was_in_cold_storage_is_tried_until_it_is_back(clean, done):
+    (name, *_) = (str(name) for name in done.day(DAYS[0]).imerg_file.values if name)
+    (done.store / "work/2019/152/rain.arrow").unlink()
+    (done.store / "manifests/rain/2019/20190601.json").unlink()
+    with in_cold_storage(name):
         done.backfill(DAYS[:1])
-    assert "1 granule in cold storage" in done.status()[0]
+    assert "1 file in cold storage" in done.status()[0]
     done.daily()
     xr.testing.assert_equal(done.day(DAYS[0]).drop_vars(IDS), clean.day(DAYS[0]).drop_vars(IDS))
 
