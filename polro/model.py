@@ -29,10 +29,11 @@ from polro.inputs.models.prediction import (
 from polro.physics.hydrometeors import with_defaults
 from polro.physics.ranges import number_within
 from polro.products import variables
+from polro.settings import load_settings
 from polro.sources.decoding import granule_data
 from polro.sources.models import model_files, predict_from
 from polro.store.entry import Entry
-from polro.store.location import Location
+from polro.store.location import Location, normal_url
 from polro.workers import WorkerLost, shared_workers
 
 _Model = xr.Dataset | str | os.PathLike[str]
@@ -47,27 +48,39 @@ def model_dphi(
     *,
     coefficients: Mapping[str, float] | None = None,
     top_km: float | None = None,
+    endpoint: str | None = None,
 ) -> xr.Dataset:
-    """The phase H minus V in mm that a weather model predicts for an occultation, on the products' `height`.
+    """Give the phase H minus V that a weather model predicts for an occultation.
 
-    The result has `dphi`, each species' share of it (`dphi_snow` and so on), each species' water path in kg/m2
-    (`water_path_snow` and so on), and `model_flag`. A level whose ray leaves the model's domain or time is NaN, and so
-    is a species that the model's files lack. The attributes `missing_species` and `notes` say so in words.
+    It is the integral of Kdp along each bent ray. A level whose ray leaves the model's domain or time is NaN, and so is
+    a species that the model's files lack.
 
-    occultation: a per-occultation product or a polPhs file, by its path; the Dataset of such a product or of
-        `calibrate`; or one profile of a selection.
-    model: ERA5 or WRF output in netCDF, as a Dataset, a file, a folder, or a list of those. Paths may be s3:// URLs.
-    coefficients: Kdp in mm/km for 1 g/m3, by species, in place of the defaults. An example is {"snow": 0.2}.
-    top_km: nothing above this height counts. It gives the part of the phase that a shallow model can tell.
+    Args:
+        occultation: What `calibrate` or an archive's `occultation` returns, one profile of a selection, an opened
+            per-occultation product, or the path of such a product or of a polPhs file.
+        model: ERA5 or WRF output in netCDF, as a Dataset, a file, a folder, or a list of those. Paths may be s3://
+            URLs.
+        coefficients: Kdp in mm/km for 1 g/m3, by species, in place of the defaults. An example is {"snow": 0.2}.
+        top_km: The height in km above which nothing counts. It gives the part of the phase that a shallow model has.
+        endpoint: The address of an S3 server other than AWS that holds the model. By default it is the setting
+            `source_endpoint`.
+
+    Returns:
+        A Dataset on the products' `height`, with `dphi` in mm, each species' share of it (`dphi_snow` and so on), each
+        species' water path in kg/m2 (`water_path_snow` and so on), and `model_flag`. The attributes `missing_species`
+        and `notes` say in words what is lacking and what was assumed.
+
+    Raises:
+        PolroError: The occultation has no rays, or the model is missing or cannot be used.
     """
     top = None if top_km is None else number_within(top_km, "top", (0.1, 40.0), "km")
     options, found = Options(with_defaults(coefficients), top), occultation_rays(occultation)
     try:
-        prediction = _predict(_known_rays(found), _listed(model), options)
+        prediction = _predict(_known_rays(found), _listed(model), options, endpoint)
     except UnusableFile as error:
         raise UsageError(f"cannot use the model in {error}") from None
     result = _as_dataset(prediction, options, found)
-    if prediction.missing or not prediction.known_levels:
+    if prediction.missing or not prediction.known_levels or (prediction.flag & ModelFlag.COARSE_LEVELS.value).any():
         _log.warning("model_dphi: %s", result.attrs["notes"])
     return result
 
@@ -107,17 +120,17 @@ def _open(path: str) -> Any:
 
 
 @lru_cache(maxsize=20_000)
-def _contents(url: str, entry: Entry) -> Contents | Rejection:
+def _contents(url: str, endpoint: str | None, entry: Entry) -> Contents | Rejection:
     try:
         if url.startswith("s3://"):
-            return Contents(**_in_worker(probe_model, granule_data(Location(url, role="source"), entry)))
+            return Contents(**_in_worker(probe_model, granule_data(Location(url, endpoint, "source"), entry)))
         with _open(f"{url}/{entry.key}") as file:
             return Contents(**probe_model(file))
     except Rejection as rejection:
         return rejection
 
 
-def _predict(known: Rays, models: list[_Model], options: Options) -> Prediction:
+def _predict(known: Rays, models: list[_Model], options: Options, endpoint: str | None) -> Prediction:
     """A folder may hold other files. One that was named must be usable."""
     contents: dict[str, Contents] = {}
     datasets: dict[str, Arrays] = {}
@@ -133,15 +146,19 @@ def _predict(known: Rays, models: list[_Model], options: Options) -> Prediction:
             with blaming(name):
                 contents[name] = contents_of(datasets[name])
             continue
-        location, entries = model_files(os.fspath(model), None)
+        if endpoint is None and normal_url(os.fspath(model)).startswith("s3://"):
+            endpoint = load_settings().source_endpoint
+        location, entries = model_files(os.fspath(model), endpoint)
         for entry in entries:
-            name, found = location.url_of(entry.key), _contents(location.url, entry)
+            name, found = location.url_of(entry.key), _contents(location.url, endpoint, entry)
             if not isinstance(found, Rejection):
                 contents[name], files[name] = found, (location, entry)
             elif os.path.basename(model) == entry.key:
                 raise UnusableFile(name, found)
             else:
                 unusable.append(UnusableFile(name, found))
+    if not (contents or unusable):
+        raise UsageError("the model has no files: the folder or the list is empty")
     if not (domains := domains_of(contents, snapshots=True)):
         raise unusable[0] if unusable else UsageError("the model has no hydrometeors: no cswc, crwc, ciwc or clwc")
     for error in unusable[:5]:

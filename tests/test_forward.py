@@ -141,4 +141,4 @@ def test_the_manual_s_example_runs_on_a_product(store, tmp_path, monkeypatch):
     phase = names["from_grid"].sel(tangent_height=3.0, method="nearest")
     assert float(phase) == pytest.approx(0.0588 * float(phase["path_length"]), rel=0.002)
     assert 1.05 < phase["path_length"] / (2 * half_chord_km(5.0, 3.0)) < 1.3  # a bent ray stays low for longer
-    assert names["from_function"].max() > 0
+    assert names["from_function"].max() > 0 and names["residual"].dims == ("height",)

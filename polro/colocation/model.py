@@ -17,24 +17,28 @@ _COLUMN_SPAN_KM = 1000.0  # sets the columns' heights apart on one axis
 
 LOWEST_TOP_KM, CLOUD_TOP_KM = 10.0, 14.0  # a model must reach the first, and is flagged unless it reaches the second
 DRY_G_M3 = 0.01
+COARSE_KM = 2.0  # ERA5's 37 levels are up to 1.2 km apart there, and a layer of snow is a few km deep
 
 
 class ModelFlag(IntFlag):
     """The first six say why a level has no value. A value never changes its meaning."""
 
-    NO_RAY = 1 << 0
-    NO_MODEL_AT_TIME = 1 << 1
-    OUTSIDE_DOMAIN = 1 << 2
+    NO_RAY = 1 << 0  # The level is below the lowest ray, or the occultation's rays are unknown.
+    NO_MODEL_AT_TIME = 1 << 1  # The ray's time does not lie between two model times that are at most 6 hours apart.
+    OUTSIDE_DOMAIN = 1 << 2  # The ray leaves the model's grid sideways, at either of the two times.
+    # The model ends below 10 km, or has more than 0.01 g/m3 of water where the ray leaves through its top.
     ABOVE_MODEL_TOP = 1 << 3
-    BELOW_MODEL_BOTTOM = 1 << 4
-    MISSING_CELLS = 1 << 5
-    MISSING_SPECIES = 1 << 6
-    DERIVED_HEIGHTS = 1 << 7
-    STANDARD_TEMPERATURE = 1 << 8
-    LOW_TOP = 1 << 9
+    BELOW_MODEL_BOTTOM = 1 << 4  # The ray passes more than 0.5 km under ERA5's lowest level.
+    MISSING_CELLS = 1 << 5  # The ray meets a cell without a value.
+    MISSING_SPECIES = 1 << 6  # The files lack a species that gives phase, so the value leaves it out.
+    DERIVED_HEIGHTS = 1 << 7  # The files lack the geopotential z, so heights follow from pressure and temperature.
+    STANDARD_TEMPERATURE = 1 << 8  # The files lack the temperature t, so the standard atmosphere's was taken.
+    LOW_TOP = 1 << 9  # The model ends between 10 and 14 km and is dry there. The air above is taken to be dry too.
+    # The model has only one time, which is within 30 minutes. A run never accepts that, and waits for the next time.
     NEAREST_TIME = 1 << 10
-    SKIPPED_TIME_STEP = 1 << 11
-    SIMULATED_MODEL = 1 << 12
+    SKIPPED_TIME_STEP = 1 << 11  # One of the model's usual times is absent, and the times around it were used.
+    SIMULATED_MODEL = 1 << 12  # The model's files are simulated.
+    COARSE_LEVELS = 1 << 13  # Two of the model's levels below 14 km are over 2 km apart, so a layer may be misplaced.
 
 
 NO_VALUE = ModelFlag.MISSING_SPECIES.value - 1
@@ -169,6 +173,7 @@ def water_along(rays: LevelRays, mesh: Mesh, columns: Columns) -> AlongRays:
         sound = (np.diff(columns.height_km, axis=0) > 0).all(axis=0) & (np.abs(columns.height_km) < 200).all(axis=0)
     top_km = float(columns.height_km[-1, sound].min()) if sound.any() else np.inf
     level_km = np.where(sound, columns.height_km, np.arange(levels)[:, None])
+    coarse = (np.diff(level_km, axis=0)[level_km[:-1] < min(CLOUD_TOP_KM, rays.top_km)] > COARSE_KM).any()
     offset_km = _COLUMN_SPAN_KM * np.arange(count)
 
     height_km, corners = rays.height_km.ravel()[mesh.inside], mesh.corners.T
@@ -208,5 +213,6 @@ def water_along(rays: LevelRays, mesh: Mesh, columns: Columns) -> AlongRays:
         ModelFlag.BELOW_MODEL_BOTTOM: too_low.reshape(counts.shape).any(axis=1),
         ModelFlag.MISSING_CELLS: np.isnan(total).any(axis=1),
         ModelFlag.LOW_TOP: ~lost & leaves & (top_km < CLOUD_TOP_KM),
+        ModelFlag.COARSE_LEVELS: np.full(len(counts), coarse),
     }
     return AlongRays(water, columns.flag | np.sum([flag.value * has for flag, has in raised.items()], axis=0), top_km)

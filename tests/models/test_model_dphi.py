@@ -160,6 +160,17 @@ def test_without_geopotential_heights_are_derived_and_it_says_so():
     np.testing.assert_allclose(result.dphi, polro.model_dphi(RAYS, SNOW).dphi, rtol=1e-3, atol=1e-3)
 
 
+def test_a_few_picked_levels_are_flagged_and_those_of_era5_are_not(caplog):
+    def on(pressures_hpa):
+        return polro.model_dphi(RAYS, era5(lambda hour, *place: cloud(*place), 7.4 * np.log(1013 / pressures_hpa)))
+
+    whole = on(np.r_[1000:749:-25, 700:249:-50, 225:99:-25, 70, 50])
+    assert not whole.model_flag[3:].any() and not caplog.text
+    picked = on(np.array([1000, 850, 500, 250, 100, 50]))
+    assert has(picked, ModelFlag.COARSE_LEVELS)[3:].all() and "over 2 km apart" in caplog.text
+    assert abs(picked.dphi - whole.dphi).max() > 0.2 * whole.dphi.max()
+
+
 def test_rain_follows_its_drop_sizes_unless_it_is_given_a_coefficient():
     # The closed form of the gamma distribution's mass gives 0.454 g/m3 at 10 mm/h.
     model = era5(lambda hour, height, *_: 0 * height, np.r_[0, 1, 2.99, 3, 21], rain_g_m3=0.454)
@@ -228,13 +239,14 @@ def test_the_old_layout_and_split_files_give_the_same_from_several_threads(tmp_p
             np.testing.assert_allclose(found.dphi, expected, atol=2e-3)
 
 
-def test_a_model_on_s3_is_read_by_range(tmp_path, s3_url, s3_server, monkeypatch):
-    monkeypatch.setenv("AWS_ENDPOINT_URL", s3_server.endpoint)
-    padded = SNOW.assign(unread=("other", np.zeros(400_000)))
+def test_a_model_may_be_on_an_s3_server_that_is_named_or_set(tmp_path, s3_url, s3_server, monkeypatch):
+    padded = SNOW.assign(unread=("other", np.zeros(400_000)))  # large enough to be read by range
     padded.to_netcdf(tmp_path / "era5.nc")
-    Location(s3_url).write("era5.nc", (tmp_path / "era5.nc").read_bytes())
-    for url in (s3_url, f"{s3_url}/era5.nc"):
-        xr.testing.assert_allclose(polro.model_dphi(RAYS, url), polro.model_dphi(RAYS, SNOW))
+    Location(s3_url, s3_server.endpoint).write("era5.nc", (tmp_path / "era5.nc").read_bytes())
+    expected = polro.model_dphi(RAYS, SNOW)
+    xr.testing.assert_allclose(polro.model_dphi(RAYS, s3_url, endpoint=s3_server.endpoint), expected)
+    monkeypatch.setenv("POLRO_SOURCE_ENDPOINT", s3_server.endpoint)
+    xr.testing.assert_allclose(polro.model_dphi(RAYS, f"{s3_url}/era5.nc"), expected)
 
 
 def test_a_wrong_model_is_refused_by_cause(tmp_path):
@@ -250,6 +262,9 @@ def test_a_wrong_model_is_refused_by_cause(tmp_path):
         (SNOW[["z", "t"]], {}, "no hydrometeors"),
         (SNOW.expand_dims(number=3), {}, "ensemble"),
         (SNOW.assign(cswc=SNOW.cswc.assign_attrs(units="g m-3")), {}, "cswc has the unit"),
+        (SNOW.assign(cswc=SNOW.cswc.copy(data=1000 * SNOW.cswc.values)), {}, "cswc reaches .* check its unit"),
+        (wrf(8, {"QSNOW": lambda *at: 1000 * cloud(*at)}), {}, "QSNOW reaches"),
+        ([], {}, "has no files"),
         (SNOW, {"coefficients": {"sleet": 1}}, "no species 'sleet'"),
     ]:
         with pytest.raises(UsageError, match=cause):

@@ -1,8 +1,10 @@
 """The weather model in a run: its products, statistics, page and plot, and files that come late, break or vanish."""
 
 import hashlib
+import re
 import shutil
 from datetime import date, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,12 +14,13 @@ import xarray as xr
 import polro
 from polro.colocation.model import NO_VALUE
 from polro.errors import UsageError
+from polro.operations.late import days_to_revisit
 from polro.simulation.model_files import day_model_files
 from polro.simulation.scenario import Scenario
 from polro.simulation.source import simulate_day, write_source
 from polro.validation.model import snow_fit
 from polro_cli.figures import plot
-from tests.support import catalogue, modified, profiles
+from tests.support import catalogue, job_with, modified, profiles
 
 DAYS = [date(2019, 6, 1), date(2019, 6, 2)]
 SNOW_KDP = 0.25
@@ -85,6 +88,15 @@ def test_a_product_s_path_gives_the_published_phase_and_is_drawn_with_its_sectio
         plot(str(next(root.glob("store/products/daily/*/*.nc"))))
 
 
+def test_the_manual_s_example_runs(modelled, tmp_path, monkeypatch):
+    (tmp_path / "sim").symlink_to(modelled[0])
+    (tmp_path / "out").symlink_to(modelled[0] / "store")
+    monkeypatch.chdir(tmp_path)
+    page, names = (Path(__file__).parents[2] / "docs/how-to/model.md").read_text(), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
+    assert abs(names["departure"]).mean() < 0.1 * names["model"].dphi.max()
+
+
 def test_the_option_adds_files_to_a_simulation_and_changes_none():
     def digests(**options):
         files = simulate_day(Scenario(events_per_day=1, **options), DAYS[0])
@@ -108,7 +120,15 @@ def test_a_late_file_upgrades_its_day_a_damaged_one_is_named_and_a_vanished_one_
     assert known() == [False, True] and marker.exists()
     rejected = catalogue(store).query("fate == 'rejected'")
     assert rejected.kind.tolist() == ["weather model"] and rejected.file.item().endswith(late.name)
+
+    def revisited():
+        """By a daily run whose window has long passed the day."""
+        job = job_with(source=str(source), store=str(store), model=str(model))
+        return list(days_to_revisit(job, [], save=False).reasons)
+
+    assert revisited() == []
     late.write_bytes(content)
+    assert revisited() == DAYS[:1]
     assert known() == [True, True] and not marker.exists()
     before = modified(store / "products")
     late.unlink()

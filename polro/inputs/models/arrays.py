@@ -25,6 +25,7 @@ _TIMES_UNIX_S = (-1e9, 4.2e9)  # 1938 to 2103
 _LARGEST_SKIP = 200  # cells between two that are read from a Dataset in one block
 _NEVER_WRITTEN = 1e30  # netCDF fills such floats with 9.97e36
 _MASS_RATIOS = dict.fromkeys(("", "1", "kgkg-1", "kg/kg"), 1.0) | dict.fromkeys(("gkg-1", "g/kg"), 1e-3)
+_MOST_WATER_KG_KG = 0.1  # the wettest air has 0.04 of vapour, and a hailstorm less of anything else
 
 
 class Array(NamedTuple):
@@ -61,6 +62,14 @@ class Array(NamedTuple):
                 Reason.AMBIGUOUS, f"{self.name} has the unit {self.units[:40]!r}, which is not known for it"
             )
         return known[units]
+
+    def mass_ratio(self, values: FloatArray) -> FloatArray:
+        """Its values in kg/kg. Arithmetic in xarray can change their scale and leave the unit as it was."""
+        ratio = values * self.factor()
+        if (ratio > _MOST_WATER_KG_KG).any():
+            detail = f"{self.name} reaches {np.nanmax(ratio):.3g} kg/kg, which no air holds; check its unit"
+            raise Rejection(Reason.IMPLAUSIBLE, detail)
+        return ratio
 
     def unix_s(self, units: str = "") -> FloatArray:
         from netCDF4 import num2date

@@ -158,7 +158,7 @@ class Era5File:
         values = array.read(self._index(array, places, 0))
         for version in range(1, sum(self._versions.shape) if self._versions and np.isnan(values).any() else 0):
             values = np.where(np.isnan(values), array.read(self._index(array, places, version)), values)
-        return values * self._factor(name)
+        return array.mass_ratio(values) if name in (*WATER.values(), "q") else values * self._factor(name)
 
     @staticmethod
     def columns(parts: Sequence[tuple["Era5File", int]], mesh: Mesh) -> Columns:

@@ -11,7 +11,7 @@ import numpy as np
 
 from polro.arrays import FloatArray, IntArray
 from polro.calibration.profile import HEIGHTS_KM
-from polro.colocation.model import DRY_G_M3, NO_VALUE, LevelRays, ModelFlag, Rays, level_rays, water_along
+from polro.colocation.model import COARSE_KM, DRY_G_M3, NO_VALUE, LevelRays, ModelFlag, Rays, level_rays, water_along
 from polro.errors import PolroError, Rejection
 from polro.geometry.timescales import utc_datetime
 from polro.inputs.granules.source import GranuleData
@@ -182,8 +182,13 @@ def _why_not(flag: IntArray, top_km: float) -> list[str]:
     }
     counts = {why: np.count_nonzero(flag & bit.value) for bit, why in reasons.items()}
     notes = [f"{count} of the levels have no value, because {why}" for why, count in counts.items() if count]
-    low = f"the model ends at {top_km:.1f} km, with under {DRY_G_M3} g/m3, and the air above is taken to be dry"
-    return notes + [low] * bool((flag & ModelFlag.LOW_TOP.value).any())
+    doubts = {
+        ModelFlag.LOW_TOP: f"the model ends at {top_km:.1f} km, with under {DRY_G_M3} g/m3, and the air above is taken "
+        "to be dry",
+        ModelFlag.COARSE_LEVELS: f"some of the model's levels are over {COARSE_KM:g} km apart, so the water between "
+        "them is a guess",
+    }
+    return notes + [doubt for bit, doubt in doubts.items() if (flag & bit.value).any()]
 
 
 def _through(domain: Domain, known: Rays, reader: Callable[[str], Any], options: Options) -> Prediction:

@@ -139,7 +139,7 @@ class WrfFile:
     def cells(self, name: str, step: int, mesh: Mesh) -> FloatArray:
         array = self.variables[name]
         values = self._read(array, step, np.arange(array.shape[-3])[:, None], mesh.rows[None], mesh.columns[None])
-        return values * array.factor() if name.startswith("Q") else values
+        return array.mass_ratio(values) if name.startswith("Q") else values
 
     @staticmethod
     def columns(parts: Sequence[tuple["WrfFile", int]], mesh: Mesh) -> Columns:
