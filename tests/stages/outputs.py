@@ -6,6 +6,7 @@ import io
 import json
 import re
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date
 
 import netCDF4
@@ -15,6 +16,7 @@ import pyarrow.parquet as pq
 import shapely
 
 from polro import __version__
+from polro.simulation.model_files import day_model_files
 from polro.simulation.scenario import Fault, FaultKind, Scenario
 from polro.simulation.source import write_source
 from polro.stages.table import DAY_STAGES
@@ -46,11 +48,14 @@ _TOLERANCE = 2e-4  # of a variable's spread and size: ten times what other BLAS 
 def simulate(folder):
     for scenario, day in zip(SCENARIOS, DAYS, strict=True):
         write_source(scenario, [day], folder)
+    (folder / "model").mkdir()
+    for key, data in day_model_files(replace(SCENARIOS[0], model_snow_kdp=0.2), DAYS[0]):
+        (folder / "model" / key.rpartition("/")[2]).write_bytes(data)
     return folder
 
 
 def process(source, store, **options):
-    return run_chain(source, store, DAYS, **SETTINGS, **options)
+    return run_chain(source, store, DAYS, model=str(source / "model"), **SETTINGS, **options)
 
 
 def _leaves(name, value):
