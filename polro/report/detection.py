@@ -36,7 +36,7 @@ def percent_above(values: FloatArray, limits: FloatArray) -> FloatArray:
 def operating_curve(rainy_mm: FloatArray, rain_free_mm: FloatArray) -> tuple[FloatArray, FloatArray, float]:
     """False alarms and detections, in percent, as the threshold falls through every value; and the area under them.
 
-    The area is the chance that a rainy event has a larger value than a rain-free one. NaN if either class is empty.
+    The area is the chance that a rainy occultation exceeds a rain-free one. NaN if either class is empty.
     """
     values = np.concatenate([rainy_mm, rain_free_mm])
     limits = np.append(np.unique(values[np.isfinite(values)])[::-1], -np.inf)

@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from polro.colocation.model import ModelFlag
+from polro.flags import Quality
 from polro.geometry.frames import wrap_longitude_deg
 from polro.geometry.timescales import utc_datetime
 from polro.inputs.models.prediction import Prediction
@@ -130,17 +131,53 @@ def _heading(occultation: PublishedOccultation) -> str:
     ]
     name = plain(occultation.attributes["occultation_id"])
     return (
-        f"{name}, {utc_datetime(float(values['time'])):%Y-%m-%d %H:%M:%S} UTC\n{textwrap.fill('; '.join(facts), 130)}"
+        f"{name}, {utc_datetime(float(values['time'])):%Y-%m-%d %H:%M:%S} UTC\n{textwrap.fill('; '.join(facts), 115)}"
     )
 
 
+def _provider_samples(axes: Axes, occultation: PublishedOccultation) -> None:
+    """Against height, since they may have no times of their own."""
+    axes.plot(occultation.values["dphi_calibrated"], occultation.values["tangent_height"], linewidth=0.7)
+    axes.set(title="The provider's samples", xlabel="H minus V (mm)", ylabel="Tangent height (km)")
+
+
+def _recording_row(row: list[Axes], occultation: PublishedOccultation) -> None:
+    snr, raw, repaired = row
+    _against_time(snr, occultation, "Signal", "SNR (V/V)", [("snr_h", "port H", BLUE), ("snr_v", "port V", ORANGE)])
+    _against_time(raw, occultation, "Raw phase", "H minus V (mm)", [("dphi_raw", "as read", INK)])
+    curves = [("dphi_repaired", "repaired", BLUE), ("dphi_pattern", "antenna pattern", ORANGE)]
+    _against_time(repaired, occultation, "After the repair of slips", "H minus V (mm)", curves)
+
+
+def _retrieval_row(row: list[Axes], occultation: PublishedOccultation) -> None:
+    bending, refractivity, resolution = row
+    _retrieved(bending, occultation, "bending_angle", "Bending", "Bending angle (rad)", "impact_height")
+    _retrieved(refractivity, occultation, "refractivity", "Refractivity", "Refractivity (N units)")
+    _retrieved(resolution, occultation, "dphi_wave_resolution", "Resolution of dphi_wave", "Width of the filter (km)")
+
+
+def _profile(axes: Axes, occultation: PublishedOccultation, title: str) -> None:
+    calibrated_profile(axes, occultation)
+    expected = occultation.values["dphi_expected"]
+    if np.isfinite(expected).any():
+        axes.plot(expected, occultation.values["height"], "--", color=VERMILION, label="expected from IMERG's rain")
+    published = occultation.values.get("dphi_model", np.nan)
+    if np.isfinite(published).any():
+        axes.plot(published, occultation.values["height"], "-.", color=GREEN, label="dphi_model")
+    axes.set_title(title)
+    axes.legend(fontsize=TEXT_PT, edgecolor="none", loc="upper right")
+
+
 def _model_row(row: list[Axes], occultation: PublishedOccultation, model: Prediction | str) -> None:
-    profile, section, spare = row
+    profile, section, *spare = row
     calibrated_profile(profile, occultation)
     model_profiles(profile, model)
-    section.set_subplotspec(spare.get_gridspec()[-1, 1:])  # type: ignore[index]
-    spare.remove()
+    for axes in spare:
+        section.set_subplotspec(axes.get_gridspec()[-1, 1:])  # type: ignore[index]
+        axes.remove()
     model_section(section, model)
+    if int(occultation.values["quality_flag"]) & Quality.NO_ORBITS:  # the file's azimuth may point to either satellite
+        section.set_xlabel("Distance from the tangent point (km)")
 
 
 def occultation_sheet(
@@ -150,43 +187,38 @@ def occultation_sheet(
     model: Prediction | str | None = None,
     form: str = "png",
 ) -> bytes:
-    """In place of a scene or a weather model's prediction, the text says why there is none."""
-    rows = 3 if model is None else 4
-    figure, all_axes = new_figure(rows, 3, size_in=(14, 4 * rows))
-    snr, raw, repaired, bending, refractivity, resolution, profile, over_rain, over_infrared = all_axes[:9]
+    """In place of a scene or a weather model's prediction, the text says why there is none.
+
+    A thin file has no recording, and some others have no retrieval. Such a row is left out.
+    """
     provider = occultation.attributes.get("calibration_source") in PROVIDERS
-    _against_time(snr, occultation, "Signal", "SNR (V/V)", [("snr_h", "port H", BLUE), ("snr_v", "port V", ORANGE)])
-    _against_time(raw, occultation, "Raw phase", "H minus V (mm)", [("dphi_raw", "as read", INK)])
-    curves = [("dphi_repaired", "repaired", BLUE), ("dphi_pattern", "antenna pattern", ORANGE)]
-    if provider:  # whose samples may have no times of their own
-        repaired.plot(occultation.values["dphi_calibrated"], occultation.values["tangent_height"], linewidth=0.7)
-        repaired.set(title="The provider's samples", xlabel="H minus V (mm)", ylabel="Tangent height (km)")
+    retrieved = not provider and bool(np.isfinite(occultation.values["refractivity"]).any())
+    rows, columns = 2 + retrieved + (model is not None), 2 if provider else 3
+    figure, free = new_figure(rows, columns, size_in=(11.5 if provider else 14, 4 * rows))
+
+    def take(count: int) -> list[Axes]:
+        return [free.pop(0) for _ in range(count)]
+
+    if provider:
+        _provider_samples(free.pop(0), occultation)
+        _profile(free.pop(0), occultation, "Phase as the provider calibrated it")
     else:
-        _against_time(repaired, occultation, "After the repair of slips", "H minus V (mm)", curves)
+        _recording_row(take(3), occultation)
+        if retrieved:
+            _retrieval_row(take(3), occultation)
+        _profile(free.pop(0), occultation, "Calibrated phase, ±2 standard uncertainties")
 
-    _retrieved(bending, occultation, "bending_angle", "Bending", "Bending angle (rad)", "impact_height")
-    _retrieved(refractivity, occultation, "refractivity", "Refractivity", "Refractivity (N units)")
-    _retrieved(resolution, occultation, "dphi_wave_resolution", "Resolution of dphi_wave", "Width of the filter (km)")
-
-    calibrated_profile(profile, occultation)
-    expected = occultation.values["dphi_expected"]
-    if np.isfinite(expected).any():
-        profile.plot(expected, occultation.values["height"], "--", color=VERMILION, label="expected from IMERG's rain")
-    published = occultation.values.get("dphi_model", np.nan)
-    if np.isfinite(published).any():
-        profile.plot(published, occultation.values["height"], "-.", color=GREEN, label="dphi_model")
-    profile.set_title(
-        "Phase as the provider calibrated it" if provider else "Calibrated phase, ±2 standard uncertainties"
-    )
-    profile.legend(fontsize=TEXT_PT, edgecolor="none", loc="upper right")
-
+    over_rain, over_infrared = take(2)
+    if provider:  # whose wider columns would stretch them
+        over_rain.set_box_aspect(1)
+        over_infrared.set_box_aspect(1)
     blues = ListedColormap(colormaps["YlGnBu"](np.linspace(0.1, 1, 128))).with_extremes(under="white", bad=FAINT)
     _map(over_rain, occultation, rain, "IMERG", "Rain (mm/h)", cmap=blues, norm=LogNorm(0.1, 50))
     heat = colormaps["viridis"].with_extremes(bad=FAINT)
     _map(over_infrared, occultation, infrared, "Infrared", "Tb (K)", cmap=heat, norm=Normalize(190, 300))
 
     if model is not None:
-        _model_row(all_axes[9:], occultation, model)
+        _model_row(free, occultation, model)
 
     figure.suptitle(_heading(occultation), color=INK, parse_math=False)
     flags = occultation.values.get("model_flag", 0) | (model.flag if isinstance(model, Prediction) else 0)

@@ -24,7 +24,7 @@ _OF_CHECKS = (
     (
         "rain",
         "Detection of rain",
-        "Share of events (%)",
+        "Share of occultations (%)",
         {"detection": "rain detected", "false_alarms": "false alarms"},
         0,
     ),
@@ -32,7 +32,7 @@ _OF_CHECKS = (
     (
         "coverage",
         "Rain and IR coverage",
-        "Share of events (%)",
+        "Share of occultations (%)",
         {"imerg_coverage": "IMERG", "infrared_coverage": "IR"},
         0,
     ),

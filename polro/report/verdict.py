@@ -64,7 +64,7 @@ def _tally(checks: tuple[Check, ...]) -> str:
         State.FAILURE: "failed",
         State.WARNING: "gave a warning",
         State.OK: "passed",
-        State.TOO_FEW: "had too few events to judge",
+        State.TOO_FEW: "had too few occultations to judge",
     }
     counts = {word: sum(check.state is state for check in checks) for state, word in words.items()}
     if counts["passed"] == len(checks):
@@ -102,7 +102,7 @@ def verdict_of(content: PageContent) -> Verdict:
     elif newest is None:
         kind, headline, explanation = UNCHECKED, "No products", "No profile is published for these days."
     else:
-        kind, headline = str(state), "No problem found" if state is State.OK else "Too few events to judge"
+        kind, headline = str(state), "No problem found" if state is State.OK else "Too few occultations to judge"
     as_of = found.as_of_unix_s if isinstance(found, Status) else None
     live_run = datetime.fromtimestamp(as_of, UTC) if as_of else None
     return Verdict(kind, headline, explanation, checked_day, checks, problems_among([*checks, *own]), live_run)

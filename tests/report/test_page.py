@@ -216,7 +216,7 @@ def test_a_day_that_a_run_could_not_finish_leads_the_page_until_it_is_done(tmp_p
     store, marker = Location(str(tmp_path)), Marker(date(2019, 6, 3), UNFINISHED, "run1")
     store.write(marker.key, error)
     text = Path(update(tmp_path)).read_text()
-    assert "<h1>The newest day could not be processed</h1>" in text and f"On 2019-06-03: {shown}" in text
+    assert "<h1>Not every day could be processed</h1>" in text and f"On 2019-06-03: {shown}" in text
     store.delete(marker.key)
     assert "<h1>No products</h1>" in Path(update(tmp_path)).read_text()
 
@@ -251,5 +251,7 @@ def test_measured_data_without_rain_pattern_or_checks_is_drawn_and_not_called_si
     text = (tmp_path / "page.html").read_text()
     figures = figures_in(text)
     assert "no antenna pattern" in text and "No quality check has been run on 2019-06-01" in text
-    assert all("Too few events" in figures[name] for name in ("roc", "phase-by-rain", "mean-profiles", "transmitters"))
+    assert all(
+        "Too few occultations" in figures[name] for name in ("roc", "phase-by-rain", "mean-profiles", "transmitters")
+    )
     assert "SIMULATED" not in text + str(figures) and ">nan" not in text and '"../' not in text

@@ -13,7 +13,9 @@ from polro.store import keys
 from polro.store.location import Location
 from polro.workers import shared_workers
 from polro_cli.figures import plot
-from tests.support import profiles
+from tests.inputs.occultation_files import ID, NAME, START
+from tests.inputs.thin_files import thin
+from tests.support import profiles, run_chain
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +59,22 @@ def test_it_draws_the_fields_that_it_finds_and_says_which_it_lacks(
         np.mean(np.ptp(part, axis=-1) > 0.1) for part in np.array_split(picture[len(picture) // 2 :], 3, 1)[1:]
     )
     assert rain > 0.1 > infrared
+
+
+@pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("PDF", b"%PDF"), ("svg", b"<?xml")])
+def test_a_product_s_path_is_drawn_in_the_form_that_the_ending_names(store, rainy, tmp_path, ending, start):
+    plot(str(next(store.rglob(f"polro_{rainy[0]}.nc"))), output=str(output := tmp_path / f"sheet.{ending}"))
+    assert output.read_bytes().startswith(start)
+
+
+def test_a_thin_file_gets_no_panel_for_what_it_lacks(tmp_path):
+    (tmp_path / "source/paz").mkdir(parents=True)
+    (tmp_path / "source/paz" / NAME).write_bytes(thin().encode())
+    run_chain(tmp_path / "source", tmp_path / "store", [START.date()])
+    plot(ID, str(tmp_path / "store"), output=str(tmp_path / "thin.svg"))
+    sheet = (tmp_path / "thin.svg").read_text()
+    assert "Phase as the provider calibrated it" in sheet and "Infrared" in sheet
+    assert not [title for title in ("Signal", "Raw phase", "Bending", "No wave optics") if title in sheet]
 
 
 def test_a_granule_that_is_gone_or_damaged_is_named(tmp_path):

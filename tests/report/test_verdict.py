@@ -33,7 +33,7 @@ def content(days, status=None, results=(), first=None, last=None, damaged=(), fa
     ("given", "headline"),
     [
         (content([day(1)], Status(june(1), checks(State.OK))), "No problem found"),
-        (content([day(1)], Status(june(1), checks(State.TOO_FEW))), "Too few events to judge"),
+        (content([day(1)], Status(june(1), checks(State.TOO_FEW))), "Too few occultations to judge"),
         (content([day(1)], Status(june(1), checks(State.WARNING))), "Use with care"),
         (content([day(1)], Status(june(1), checks(State.FAILURE))), "Do not trust the newest products"),
         (content([day(1)], Status(june(1), checks(State.FAILURE, "feed"))), "Products are not arriving on time"),
@@ -62,7 +62,7 @@ def test_an_earlier_range_has_its_own_state_and_not_todays():
     results, today = [DayResult(june(1), checks(State.FAILURE))], Status(june(9), checks(State.OK))
     verdict = verdict_of(content([day(1)], today, results, last=june(2)))
     assert (verdict.kind, verdict.day) == ("failure", june(1))
-    assert verdict.explanation == "Of 2 checks, 1 failed, 1 had too few events to judge."
+    assert verdict.explanation == "Of 2 checks, 1 failed, 1 had too few occultations to judge."
 
 
 def test_the_calendar_shows_gaps_and_the_days_since_the_feed_stopped():

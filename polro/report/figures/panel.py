@@ -109,7 +109,7 @@ def legend(axes: Axes, place: Any, **options: Any) -> None:
         axes.legend(loc=place, **options)
 
 
-def say_if_empty(axes: Axes, values: Any, text: str = "Too few events") -> bool:
+def say_if_empty(axes: Axes, values: Any, text: str = "Too few occultations") -> bool:
     """Whether there is no finite value to show, in which case the axes say so."""
     empty = not np.isfinite(values).any()
     if empty:

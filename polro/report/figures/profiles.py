@@ -15,7 +15,7 @@ from polro.validation import statistics
 from polro.validation.sums import ValidationSums
 
 _TOP_KM = 25.0
-_FEWEST, _PLENTY = 3, 30  # events at a height
+_FEWEST, _PLENTY = 3, 30  # occultations at a height
 _LINES = ((BLUE, "-"), (VERMILION, "--"), (PURPLE, "-."), (SKY, ":"))
 
 

@@ -50,18 +50,18 @@ def _exceeding(axes: Axes, given: FloatArray, steps: FloatArray, values: FloatAr
 
 
 def _phase_given_rain(axes: Axes, sums: ValidationSums) -> None:
-    rain_axis(axes, "Among events with rain above (mm/h)", (0.01, 0.1, 1, 10))
+    rain_axis(axes, "Among those with rain above (mm/h)", (0.01, 0.1, 1, 10))
     axes.set_ylabel("Share with the mean ΔΦ above (%)")
     _exceeding(axes, sums.rain_mm_h, np.geomspace(0.01, 10, 31), sums.layer_mean_mm, DPHI_LIMITS_MM, "{:g} mm")
 
 
 def _rain_given_phase(axes: Axes, sums: ValidationSums) -> None:
-    axes.set(xlabel="Among events with mean ΔΦ above (mm)", ylabel="Share with rain above (%)")
+    axes.set(xlabel="Among those with mean ΔΦ above (mm)", ylabel="Share with rain above (%)")
     _exceeding(axes, sums.layer_mean_mm, np.linspace(0, 5, 51), sums.rain_mm_h, RAIN_LIMITS_MM_H, "{:g} mm/h")
 
 
 def operating_curves(axes: Axes, sums: ValidationSums) -> None:
-    axes.set(xlabel="False alarms among rain-free events (%)", ylabel="Rain detected (%)", ylim=(0, 102))
+    axes.set(xlabel="False alarms where it is rain-free (%)", ylabel="Rain detected (%)", ylim=(0, 102))
     rain_free, *rainy = (sums.layer_mean_mm[member & np.isfinite(sums.layer_mean_mm)] for member in sums.member.T)
     areas = []
     for name, values, style in zip(sums.classes[1:], rainy, class_styles(sums)[1:], strict=True):
