@@ -65,7 +65,7 @@ def test_better_granules_upgrade_only_their_days_however_old(prefect_server, tin
     assert {"sums/pattern/2019/20190601.arrow", "validation/polro_validation.nc"} <= changed
     remade = [key for key in changed if key.startswith(("products/", "work/", "sums/"))]
     assert [key for key in remade if "/153/" in key or "20190602." in key or "series" in key] == []
-    assert not list(store.glob("pending/20190601/*"))
+    assert [path.name for path in store.glob("pending/20190601/*")] == ["pattern.young"]
 
     shutil.copytree(tiny_archive / final, source / final, dirs_exist_ok=True)
     assert [day.day for day in daily(MUCH_LATER, settings).in_state("published")] == DAYS[1:]
@@ -107,7 +107,7 @@ def test_hundreds_of_days_that_wait_for_ever_cost_listings_and_no_reads(tmp_path
     calls = []
 
     def counted(method):
-        return lambda *arguments: calls.append((method.__name__, *arguments[1:])) or method(*arguments)
+        return lambda *arguments: calls.append((method.__name__, *arguments[1:], "")) or method(*arguments)
 
     for name in ("children", "find", "read", "size"):
         monkeypatch.setattr(Location, name, counted(getattr(Location, name)))

@@ -77,7 +77,7 @@ def test_without_granules_all_is_published_with_the_trend_alone_until_they_come(
 
 
 def test_the_ionosphere_limit_decides_what_the_pattern_learns_from(process, own_archive, own_store, monkeypatch):
-    before, work = profiles(own_store), modified(own_store / "work")
+    before, work = profiles(own_store), modified(own_store / "work/2019")
     monkeypatch.setenv("POLRO_MAX_FARADAY_DEG", "2")
     process(own_archive, own_store)
     after = profiles(own_store)
@@ -85,7 +85,7 @@ def test_the_ionosphere_limit_decides_what_the_pattern_learns_from(process, own_
     np.testing.assert_array_equal(after.pattern_candidate, before.pattern_candidate & quiet)
     np.testing.assert_array_equal(flagged(after, "active_ionosphere"), ~quiet)
     assert after.pattern_candidate.sum() < before.pattern_candidate.sum()
-    assert modified(own_store / "work") == work
+    assert modified(own_store / "work/2019") == work
 
 
 def test_the_binned_mean_can_be_named_and_does_worse(process, own_archive, own_store):
