@@ -3,13 +3,16 @@
 import compileall
 import io
 import os
+import re
 import shutil
 import statistics
 import subprocess
 import sys
 import tarfile
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.metadata import distributions
 from pathlib import Path
 from unittest.mock import patch
 
@@ -32,12 +35,21 @@ def _running(code: Path) -> Iterator[None]:
         yield
 
 
+def _install_dropped(release: Path) -> None:
+    """What the release depended on and the checkout does not goes beside the release, at the version that it pinned."""
+    declared = tomllib.loads((release / "pyproject.toml").read_text())["project"]["dependencies"]
+    if dropped := [name for line in declared if not any(distributions(name=(name := re.split(r"[^\w.-]", line)[0])))]:
+        options = "--quiet", "--no-deps", "--target", release, "--constraint", release / "constraints.txt"
+        subprocess.run([sys.executable, "-m", "pip", "install", *options, *dropped], check=True)
+
+
 def _versions(bench: Bench, commit: str) -> dict[str, Path]:
     """The release, then the checkout. Both are compiled, and shown to be what a command imports."""
     folder = bench.scratch("release")
     packed = subprocess.check_output(["git", "-C", CHECKOUT, "archive", "--end-of-options", commit])
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder, filter="data")
+    _install_dropped(folder)
     versions = {commit: folder, "this checkout": CHECKOUT}
     program = "import importlib.util as u, sys; [print(u.find_spec(name).origin) for name in sys.argv[1:]]"
     for code in versions.values():
