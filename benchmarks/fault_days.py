@@ -62,7 +62,7 @@ def in_this_process() -> Iterator[None]:
 
 
 def job_on(store: Path) -> Job:
-    settings = Settings(store=str(store))
+    settings = Settings(store=str(store), claim_expiry_s=3600)  # the process may be paused
     store_of(settings, create=True)
     return Job(settings, load_references(settings))
 
