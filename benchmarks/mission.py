@@ -55,7 +55,7 @@ def _copy_day(store: Location, new: date) -> None:
     store.write(keys.pattern_sums(new), renoised_sums(store.read(keys.pattern_sums(old)), new.toordinal()))
     for key in (keys.validation_sums, keys.daily_product, lambda day: keys.work(day, "events")):
         store.write(key(new), store.read(key(old)))
-    for stage in (stage.name for stage in DAY_STAGES):
+    for stage in (stage.name for stage in DAY_STAGES if not stage.wanted):
         text = store.read(keys.manifest(stage, old)).decode()
         for key in (keys.catalog, keys.daily_product, keys.validation_sums):
             text = text.replace(json.dumps(key(old)), json.dumps(key(new)))
