@@ -219,7 +219,7 @@ class Operator(Reader):
     def see_report(self):
         self.page.goto((self.folder / "store/reports/index.html").as_uri())
         self.page.get_by_text("No problem found").first.wait_for()
-        return 480
+        return 525
 
     def picture(self, name):
         """Each `see_` method gives the height at which its screenshot is cut off."""
