@@ -173,11 +173,11 @@ class Operator(Reader):
             ).json()
             return run["state_type"] not in ("SCHEDULED", "PENDING", "RUNNING") and run
 
-        address = self.page.url
-        self.page.goto("about:blank")  # an open page would take the processor from the run
+        self.page.get_by_role("link", name="Settings").click()  # a live page would take the processor from the run
+        self.page.wait_for_url("**/settings*")
         run = eventually(ended)
         assert run["state_name"] == state, run["state"]["message"]
-        self.page.goto(address)
+        self.page.go_back()
 
     def see_deployments(self):
         self.page.goto(self.address)
