@@ -41,7 +41,8 @@ settings.load_profile("polro")
 
 # These take longest. They start first, so that no process is left alone with one at the end.
 _LONGEST = [
-    *("operations/test_serve", "operations/test_faults", "chain/test_colombia", "chain/test_multipath"),
+    *("operations/test_serve", "test_tutorials", "operations/test_faults", "chain/test_colombia"),
+    *("chain/test_multipath", "operations/test_convergence", "models/test_model_stage", "chain/test_thin"),
     *("deployment/test_dask", "cli/test_installed", "deployment/test_stack", "deployment/test_faulty_storage"),
     *("monitoring/test_chain", "operations/test_late_data", "operations/test_commands", "operations/test_runs"),
     *("report/test_page", "chain/test_forms", "deployment/test_nasa", "stages/test_references"),

@@ -24,7 +24,7 @@ WORDING = {
     "schedule": Wording(
         "Time since a scheduled run began", "h", "See whether `polro serve` runs, and what its last daily run logged."
     ),
-    "runs": Wording("Runs that failed or crashed", "", "Read the cause with `polro check`, remove it, and run again."),
+    "runs": Wording("Runs that failed or crashed", "", "Remove the cause, and run the same days again."),
     "failed_days": Wording("Days that could not be processed", "", "Remove the cause, and run them again."),
     "transmitter_table": Wording(
         "Profiles past the transmitter table", "%", "Set `transmitter_table` to a current IGS satellite metadata file."

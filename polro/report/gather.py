@@ -17,9 +17,12 @@ from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
 from polro.store.manifests import read_manifest
+from polro.store.pending import CALIBRATION, RESTORING, awaited
 from polro.store.records import decode_records
 from polro.validation.sums import ValidationSums, add_days
 from polro.workers import in_threads
+
+_AWAITED = {"rain": "Final IMERG", "infrared": "IR", CALIBRATION: "a better pattern", RESTORING: "cold storage"}
 
 Columns = dict[str, np.ndarray]  # of the published occultations, by product variable
 
@@ -64,7 +67,7 @@ class Day:
     day: date
     published: int
     rejected: int  # occultations, without superseded versions
-    provisional: int
+    awaits: tuple[str, ...]  # in words; a day that awaits anything is provisional
     without_pattern: int
     pattern_id: str | None  # the one that most of its profiles have
     imerg_version: str | None
@@ -122,11 +125,12 @@ def _summarise(store: Location, day: date, table: pa.Table) -> Day:
     rows, manifest = with_fate(table, "published"), read_manifest(store, "publish", day)
     rejected = with_fate(table, "rejected").select(["kind", "reason"]).to_pylist()
     flags = rows["quality_flag"].to_numpy()
+    kinds = sorted({marker.kind for marker in awaited(day, manifest)}) if manifest and manifest.complete else []
     return Day(
         day=day,
         published=len(rows),
         rejected=sum(row["kind"] in ("polPhs", "paz_pol") and row["reason"] != "superseded" for row in rejected),
-        provisional=int(np.count_nonzero(flags & Quality.PROVISIONAL)),
+        awaits=tuple(dict.fromkeys(_AWAITED.get(kind, f"the {kind}") for kind in kinds)),
         without_pattern=int(np.count_nonzero(flags & Quality.NO_PATTERN)),
         pattern_id=_commonest(rows, "pattern_id"),
         imerg_version=_commonest(rows, "imerg_version"),

@@ -27,4 +27,4 @@ def update_report(job: Job) -> str | None:
     return store.url_of(INDEX_KEY)
 
 
-STAGE = StoreStage("report", "report", 1, "monitoring", update_report, repairable=True)
+STAGE = StoreStage("report", "report", 2, "monitoring", update_report, repairable=True)

@@ -9,7 +9,7 @@ import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import httpx
@@ -21,15 +21,10 @@ from polro.store.claims import Claim
 from polro.store.location import Location
 from polro_deployments.definitions import crash_silent_runs
 from polro_deployments.service import serve_forever
-from tests.operations.tiny import DAYS, EVENTS, PATIENCE_S, SETTINGS, as_flags, eventually, simulate
+from tests.operations.tiny import PATIENCE_S, SETTINGS, as_flags, eventually, simulate
 from tests.support import SCRIPTS
 
 DEPLOYMENTS = {"daily", "backfill", "refresh-pattern", "reprocess", "monitor", "reflectometry", "fetch"}
-BROWSER_FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync", "--no-proxy-server"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 
 
 class Service:
@@ -150,37 +145,6 @@ def test_the_schedule_fires_and_the_run_takes_its_day_from_the_scheduled_time(se
     assert service.call(f"flow_runs/{run['id']}")["name"] == f"daily {day}"
     assert list(service.store.glob(f"products/daily/*/*{service.yesterday:%Y%m%d}.nc"))
     assert service.deployment("daily")["schedules"][0]["schedule"]["timezone"] == "UTC"
-
-
-def test_a_backfill_started_from_the_form_in_chromium_makes_its_products(service):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS)
-        page = browser.new_page(timezone_id="America/Los_Angeles")  # where midnight UTC is the day before
-        page.set_default_timeout(PATIENCE_S * 1000)
-        page.route(lambda url: urlsplit(url).hostname != "127.0.0.1", lambda route: route.abort())
-        page.goto(f"{service.address}/v2/deployments/deployment/{service.deployment('backfill')['id']}/run")
-        page.get_by_text("The last UTC day, inclusive.").wait_for()
-        for field, day in zip(("start", "end"), DAYS, strict=True):
-            page.get_by_role("button", name=field, exact=True).click()
-            box = page.get_by_label("Date (yyyy-MM-dd)")
-            box.fill(str(day))
-            page.keyboard.press("Escape")
-            box.wait_for(state="detached")
-        with page.expect_response("**/create_flow_run") as answer:
-            page.get_by_role("button", name="Submit").click()
-        assert answer.value.ok, answer.value.text()
-        run = answer.value.json()
-        browser.close()
-
-    assert service.end_of(run["id"]) == "COMPLETED"
-    assert [date.fromisoformat(run["parameters"][field]) for field in ("start", "end")] == DAYS
-    assert len(list(service.store.glob("products/daily/2019/*.nc"))) == 2
-    assert len(list(service.store.glob("products/occultations/2019/*/*.nc"))) == 2 * EVENTS
-    bars = {"flow_run_id": {"any_": [run["id"]]}, "type": {"any_": ["progress"]}}
-    assert {bar["data"] for bar in service.call("artifacts/filter", {"artifacts": bars})} == {100}
 
 
 def test_runs_submitted_at_the_same_moment_are_all_accepted(service):

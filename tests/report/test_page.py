@@ -67,6 +67,11 @@ def rows_of(text, name):
     return [[html.unescape(cell) for cell in re.split("<[^>]*>", row) if cell.strip()] for row in rows]
 
 
+def test_a_day_with_an_immature_pattern_is_not_called_final(store):
+    assert flagged(profiles(store), "provisional_pattern").all()
+    assert ">provisional: awaits a better pattern<" in (store / INDEX_KEY).read_text()
+
+
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of the words alone."""

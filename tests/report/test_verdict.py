@@ -16,7 +16,7 @@ def june(number):
 
 
 def day(number, **changes):
-    return replace(Day(june(number), 100, 0, 0, 0, "v1", "V07B", "0.1.0", True), **changes)
+    return replace(Day(june(number), 100, 0, (), 0, "v1", "V07B", "0.1.0", True), **changes)
 
 
 def checks(state, name="bias"):
