@@ -9,9 +9,11 @@ from prefect import flow
 
 from polro.dates import days_between
 from polro.errors import describe
-from polro.settings import Settings, load_settings
+from polro.settings import Settings
 from polro.sources.places import load_references
 from polro.stages.stage import Job
+from polro_flows.chain import job_for
+from polro_tasks.monitor import watching
 from polro_tasks.stage import Count, log, log_count, stage_task
 
 if TYPE_CHECKING:
@@ -54,4 +56,6 @@ def fetch(start: date, end: date, to: str | None = None, overrides: dict[str, An
     """
     from polro.fetch.filling import into
 
-    download(into(load_settings(overrides), to or None), days_between(start, end)).raise_if_failed()
+    job = job_for(overrides)
+    with watching(job, "fetch"):
+        download(into(job.settings, to or None), days_between(start, end)).raise_if_failed()

@@ -13,7 +13,7 @@ from polro.sources.places import store_of
 from polro.stages.table import REPORT
 from polro_flows.chain import job_for
 from polro_tasks.chain import store_stage
-from polro_tasks.monitor import check_days, screen_days
+from polro_tasks.monitor import check_days, screen_days, watching
 
 
 @flow(name="monitor", persist_result=False)
@@ -33,9 +33,10 @@ def monitor(
     days = days_between(first, last) if first and last else []
     job = job_for(overrides)
     store_of(job.settings)
-    with job.claiming("pattern") as held:
-        screen_days(held, days)
-    with job.claiming("monitoring") as held:
-        status = check_days(held, days, time.time() if not days and is_live(held.store) else None)
-        store_stage(held, REPORT)
-        return status
+    with watching(job, "monitor"):
+        with job.claiming("pattern") as held:
+            screen_days(held, days)
+        with job.claiming("monitoring") as held:
+            status = check_days(held, days, time.time() if not days and is_live(held.store) else None)
+            store_stage(held, REPORT)
+    return status

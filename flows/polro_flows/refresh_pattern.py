@@ -7,6 +7,7 @@ from prefect import flow
 from polro.operations.chain import screen_and_refresh
 from polro.sources.places import store_of
 from polro_flows.chain import job_for, with_tasks
+from polro_tasks.monitor import watching
 from polro_tasks.stage import log
 
 
@@ -21,7 +22,7 @@ def refresh_pattern(overrides: dict[str, Any] | None = None) -> list[str]:
     """
     job = job_for(overrides)
     store_of(job.settings)
-    with job.claiming("pattern") as held:
+    with watching(job, "refresh-pattern"), job.claiming("pattern") as held:
         lines = screen_and_refresh(held, with_tasks(), [])
     for line in lines:
         log(f"Pattern: {line}", terminal=False)

@@ -34,6 +34,13 @@ def record_failure(store: Location, run_id: str, failure: FailedRun) -> None:
     store.write(f"{FAILURES}/{run_id}.json", json.dumps(asdict(failure)).encode())
 
 
+def forget_failure(store: Location, run_id: str) -> bool:
+    """False if there was none."""
+    if known := store.size(key := f"{FAILURES}/{run_id}.json") is not None:
+        store.delete(key)
+    return known
+
+
 def recorded_failures(store: Location) -> dict[str, FailedRun]:
     """By key."""
     found = {}

@@ -59,10 +59,10 @@ def _show_runs(job: Job, announce: Announce, failure: runs.FailedRun | None = No
     return status
 
 
-def _record(job: Job, error: str, from_source: bool) -> runs.FailedRun:
+def _record(job: Job, error: str, from_source: bool, name: str | None = None) -> runs.FailedRun:
     failure = runs.FailedRun(error, from_source, time.time())
     with _attempting(job, "record the run's failure"):
-        runs.record_failure(job.store, job.run_id, failure)
+        runs.record_failure(job.store, name or job.run_id, failure)
     return failure
 
 
@@ -137,6 +137,19 @@ def running(
         job.log(f"{label or 'Rejected'}: {text}", _LEVELS.get(label, logging.INFO), terminal=False)
     if outcome.in_state("failed") or outcome.failed_steps:
         raise DaysFailed(outcome)
+
+
+@contextmanager
+def watching(job: Job, name: str, announce: Announce = lambda job, status: None) -> Iterator[None]:
+    """Work that publishes no day. Its failure stays until work of the same name, or a whole run, succeeds."""
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, UsageError) and _has_store(job):
+            _show_runs(job, announce, _record(job, f"{name}: {describe(error)}", False, name))
+        raise
+    if _has_store(job) and runs.forget_failure(job.store, name):
+        _show_runs(job, announce)
 
 
 def _log_days(job: Job, what: str, days: list[date]) -> None:

@@ -125,6 +125,7 @@ def _keep(store: Location, notices: Notices) -> None:
 
 
 running = partial(watch.running, announce=announce)
+watching = partial(watch.watching, announce=announce)
 screen_days = stage_task("screen days")(watch.screen_days)
 
 

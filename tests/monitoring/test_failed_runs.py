@@ -16,7 +16,7 @@ from polro.monitoring.results import State, read_status
 from polro.monitoring.review import review
 from polro.operations.chain import Runner, process_days
 from polro.operations.outcome import DayOutcome, DaysFailed
-from polro.operations.watch import running
+from polro.operations.watch import running, watching
 from polro.report.gather import gather, list_sources
 from polro.report.page import INDEX_KEY
 from polro.report.verdict import verdict_of
@@ -114,6 +114,21 @@ def test_a_run_that_fails_is_red_until_one_like_it_succeeds(station, how, error)
     station.run(lambda outcome: outcome.days.append(DayOutcome(DAY, "empty")), from_source=False)
     station.assert_red("the disk is full", "A run has failed")
     station.assert_made_good()
+    assert [status.state == State.FAILURE for status in station.told] == [True, False]
+
+
+def test_a_failed_refresh_is_red_until_a_refresh_succeeds_and_makes_good_nothing_else(station):
+    def attempt(name, work=lambda: None):
+        job = job_with(store=str(station.folder))
+        with drawing(False), watching(job, name, lambda _, status: station.told.append(status)):
+            work()
+
+    with pytest.raises(StorageError):
+        attempt("refresh-pattern", fail)
+    attempt("monitor")
+    station.assert_red("refresh-pattern: the disk is full", "A run has failed")
+    attempt("refresh-pattern")
+    assert station.check().exit_code == 0
     assert [status.state == State.FAILURE for status in station.told] == [True, False]
 
 
