@@ -1,6 +1,7 @@
 """Real servers on loopback, and one simulated archive with its store, shared by the whole suite."""
 
 import fcntl
+import gc
 import os
 import shutil
 import tempfile
@@ -35,6 +36,8 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
     AWS_ENDPOINT_URL="http://127.0.0.1:1",
 )
+
+gc.set_threshold(100_000)  # the suite's imports make a million objects, which every full collection would search
 
 settings.register_profile("polro", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("polro")

@@ -1,6 +1,7 @@
 """The child's side of polro_deployments.server: Prefect's API on a socket that the parent opened."""
 
 import asyncio
+import gc
 import os
 import socket
 import sqlite3
@@ -70,6 +71,7 @@ async def _serve(lasting: bool) -> None:
 
 
 def _main(lasting: bool) -> None:
+    gc.set_threshold(100_000)  # with the default, a quarter of the start goes to searching what the imports made
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     asyncio.run(_serve(lasting))
 

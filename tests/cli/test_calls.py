@@ -1,5 +1,6 @@
 import json
 import sys
+from subprocess import CompletedProcess
 
 import pytest
 
@@ -7,6 +8,20 @@ from polro_cli.main import main
 from tests.support import polro
 
 DAY = ("--start", "2019-06-01")
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch, capsys):
+    """The command's entry point in this process, which spares a new one its imports."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["polro", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return CompletedProcess(arguments, ended.value.code, *capsys.readouterr())
+
+    return run
 
 
 @pytest.mark.parametrize(
@@ -22,9 +37,9 @@ DAY = ("--start", "2019-06-01")
         (("--source", "s3://key:hunter2@bucket", "--store", "out", *DAY), "only a bucket and a prefix"),
     ],
 )
-def test_a_wrong_call_says_so_in_one_line(tmp_path, arguments, words):
+def test_a_wrong_call_says_so_in_one_line(call, tmp_path, arguments, words):
     (tmp_path / "paz").mkdir()
-    result = polro("run", *arguments, cwd=tmp_path)
+    result = call("run", *arguments)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert words in result.stderr
     assert "hunter2" not in result.stderr
@@ -58,16 +73,16 @@ def test_an_empty_day_is_no_failure_and_names_stay_text(tmp_path, prefect_server
         ("store", "catalog/*/*", "polPhs: 50 published"),
     ],
 )
-def test_inspect_says_what_a_file_is(request, where, pattern, words):
-    result = polro("inspect", sorted(request.getfixturevalue(where).glob(pattern))[0])
+def test_inspect_says_what_a_file_is(call, request, where, pattern, words):
+    result = call("inspect", sorted(request.getfixturevalue(where).glob(pattern))[0])
     assert result.returncode == 0, result.stdout + result.stderr
     assert words in result.stdout
 
 
-def test_inspect_tells_a_useless_file_from_a_missing_one(tmp_path):
+def test_inspect_tells_a_useless_file_from_a_missing_one(call, tmp_path):
     (tmp_path / "notes").write_text("hello")
-    assert polro("inspect", tmp_path / "notes").returncode == 1
-    assert polro("inspect", tmp_path / "absent").returncode == 2
+    assert call("inspect", tmp_path / "notes").returncode == 1
+    assert call("inspect", tmp_path / "absent").returncode == 2
 
 
 @pytest.mark.parametrize(
@@ -93,10 +108,7 @@ def test_inspect_tells_a_useless_file_from_a_missing_one(tmp_path):
         ("study leakage --output store/polro-store.json", 2, "is a file, where a folder is needed"),
     ],
 )
-def test_a_newcomers_slip_is_answered_with_the_way_on(own_store, monkeypatch, capsys, arguments, status, words):
-    monkeypatch.chdir(own_store.parent)
-    monkeypatch.setattr(sys, "argv", ["polro", *arguments.split()])
-    with pytest.raises(SystemExit) as ended:
-        main()
-    assert ended.value.code == status
-    assert words in capsys.readouterr().err
+def test_a_newcomers_slip_is_answered_with_the_way_on(call, own_store, arguments, status, words):
+    result = call(*arguments.split())
+    assert result.returncode == status
+    assert words in result.stderr

@@ -39,25 +39,48 @@ def from_git(folder):
     return f"git+{folder.as_uri()}"
 
 
-@pytest.mark.parametrize("requirement", [from_wheel, from_git])
-def test_the_demo_runs_beside_a_users_own_flows_and_tasks(tmp_path, requirement, request):
-    environment = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PREFECT_API_URL")}
-    if requirement is from_git:  # the other starts its own server
-        environment["PREFECT_API_URL"] = request.getfixturevalue("prefect_server")
-    venv.create(tmp_path / "env", symlinks=True)
-    python, site = tmp_path / "env/bin/python", next((tmp_path / "env/lib").glob("*/site-packages"))
+def own_environment():
+    return {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PREFECT_API_URL")}
+
+
+def install(folder, requirement):
+    """Gives the site-packages of a new environment."""
+    venv.create(folder / "env", symlinks=True)
+    python, site = folder / "env/bin/python", next((folder / "env/lib").glob("*/site-packages"))
     # A folder named in a .pth file has its own .pth files ignored, so the checkout's editable install stays out.
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     offline = ("--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-compile")
-    call(python, "-m", "pip", "install", *offline, requirement(tmp_path / "made"), env=environment)
+    call(python, "-m", "pip", "install", *offline, requirement(folder / "made"), env=own_environment())
+    return site
 
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    return folder / "env/bin", install(folder, from_wheel)
+
+
+def test_git_installs_the_same_files_as_the_wheel(wheel, tmp_path):
+    def files(site):
+        paths = (path for path in site.glob("polro*/**/*") if path.is_file() and path.suffix != ".pyc")
+        differ = ("RECORD", "direct_url.json")  # these name where it came from
+        return {path.relative_to(site): path.read_bytes() for path in paths if path.name not in differ}
+
+    ours = files(install(tmp_path, from_git))
+    assert Path("polro_cli/main.py") in ours
+    assert ours == files(wheel[1])
+    assert call(tmp_path / "env/bin/polro", "--version", env=own_environment()).stdout.startswith("polro ")
+
+
+def test_the_demo_runs_beside_a_users_own_flows_and_tasks(wheel, tmp_path):
+    (scripts, site), environment = wheel, own_environment()
     home = tmp_path / "home"
     (home / "flows").mkdir(parents=True)
     for own in ("flows/__init__.py", "tasks.py", "deployments.py"):
         (home / own).write_text("raise SystemExit('polro imported a file of the user')")
     (home / "polro.toml").write_text('store = "my-real-store"')
-    imported = call(python, "-c", "import polro; print(polro.__file__)", cwd=home, env=environment)
-    result = call(tmp_path / "env/bin/polro", "demo", "--days", 1, "--events-per-day", 6, cwd=home, env=environment)
+    imported = call(scripts / "python", "-c", "import polro; print(polro.__file__)", cwd=home, env=environment)
+    result = call(scripts / "polro", "demo", "--days", 1, "--events-per-day", 6, cwd=home, env=environment)
 
     assert imported.stdout.startswith(str(site))
     assert "Published   6" in result.stdout
@@ -68,5 +91,5 @@ def test_the_demo_runs_beside_a_users_own_flows_and_tasks(tmp_path, requirement,
     assert "\nQuality " in result.stdout
     suggested = [shlex.split(line) for line in result.stdout.splitlines() if line.lstrip().startswith("polro ")]
     assert [words[1] for words in suggested] == ["plot", "search", "check"]
-    for words in suggested if requirement is from_wheel else ():
-        assert call(tmp_path / "env/bin/polro", *words[1:], cwd=home, env=environment).stdout
+    for words in suggested:
+        assert call(scripts / "polro", *words[1:], cwd=home, env=environment).stdout

@@ -31,14 +31,14 @@ from polro.stages.table import REPORT
 from polro.store.location import Location
 from polro.workers import LazyFile, Workers
 from tests.operations.tiny import SETTINGS, ask, assert_same_statistics, simulate
-from tests.support import flagged, job_with, modified, profiles, rms
+from tests.support import drawing, flagged, job_with, modified, profiles, rms
 
 DAYS = days_between("2019-06-01", "2019-06-04")
 EVENTS = 16
 LATER = date(2021, 3, 1)
 IDS = ["pattern_id", "pattern_id_l2", "rain_model_id"]  # a version's number counts the versions before it
 QUICK = Runner(run=lambda job, stage: None if stage is REPORT else stage.run(job), check=lambda job, days: None)
-READERS = ("polro.stages.ingest", "polro.stages.colocate", "polro.stages.ionosphere", "polro.sources.probes")
+PURE = ("polro.stages.", "polro.sources.", "polro.products.", "polro.calibration.")  # they only compute
 SMALL = SETTINGS | {"rain_model_min_events": 5, "lookback_days": 1}
 
 
@@ -56,18 +56,18 @@ def in_this_process(name):
 
 @pytest.fixture(scope="module", autouse=True)
 def _quick():
-    """Small patterns are mature, and a worker reads the same input only once in all these tests."""
+    """Small patterns are mature, and a worker computes the same thing only once in all these tests."""
     known, call = {}, Workers.call
 
     def remembering(pool, function, *given, **limit):
-        if function.__module__ not in READERS or any(isinstance(value, LazyFile) for value in given):
+        if not function.__module__.startswith(PURE) or any(isinstance(value, LazyFile) for value in given):
             return call(pool, function, *given, **limit)
         plain = [value.scientific() if isinstance(value, Settings) else value for value in given]
         if (key := hashlib.sha256(pickle.dumps((function, plain))).digest()) not in known:
             known[key] = pickle.dumps(call(pool, function, *given, **limit))
         return pickle.loads(known[key])
 
-    with mature_at(2), mock.patch.object(Workers, "call", remembering):
+    with mature_at(2), drawing(False), mock.patch.object(Workers, "call", remembering):
         yield
 
 
