@@ -43,6 +43,8 @@ BENCHMARKS: dict[str, Callable[[Bench], Iterator[str]]] = {
 BESIDE_RELEASE: dict[str, Callable[[Bench, str], Iterator[str]]] = {
     "release-multipath": release.multipath,
     "release-day": release.day,
+    "release-empty": release.empty,
+    "release-s3": release.s3,
     "release-reprocess": release.reprocess,
 }
 

@@ -10,15 +10,17 @@ import subprocess
 import sys
 import tarfile
 import tomllib
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import distributions
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.harness import CHECKOUT, ROOTS, Bench, polro, python_path
+from benchmarks.harness import CHECKOUT, ROOTS, Bench, polro, python_path, upload
 from benchmarks.mission import due_for_reprocessing, timed_reprocess
 from polro.store.location import Location
+from tests.s3_proxy import S3Proxy
 
 LAST_RELEASE = "101bdc6"
 _REPROCESSED_DAYS = 10
@@ -108,6 +110,35 @@ def day(bench: Bench, commit: str) -> Iterator[str]:
 
     yield "A full-sized day, with IR frames in 16 tiles (target: at most 1.5 times as long)"
     yield from _in_turns(_versions(bench, commit), work, bench.turns)
+
+
+def empty(bench: Bench, commit: str) -> Iterator[str]:
+    def work(_: str) -> tuple[int, float]:
+        places = "--source", bench.full_day(16), "--store", bench.scratch("empty")
+        return 0, polro("run", *places, "--start", "2019-01-01").seconds
+
+    yield "A day without occultations, which is all start-up"
+    yield from _in_turns(_versions(bench, commit), work, bench.turns)
+
+
+def s3(bench: Bench, commit: str) -> Iterator[str]:
+    versions = _versions(bench, commit)
+    with bench.s3() as server, S3Proxy(server.endpoint) as proxy:
+        upload(bench.full_day(16), source := Location("s3://bench/source", server.endpoint))
+
+        def work(_: str, endpoint: str = server.endpoint) -> tuple[int, float]:
+            store = Location(f"s3://bench/{uuid.uuid4().hex}", server.endpoint)
+            flags = (f"--set={side}_endpoint={endpoint}" for side in ("source", "store"))
+            seconds = bench.run(source.url, store.url, 1, *flags).seconds
+            return len(store.find("products/occultations")), seconds
+
+        yield "The full-sized day from and to S3 on the same cores"
+        yield from _in_turns(versions, work, bench.turns)
+        for name, code in versions.items():
+            proxy.reset()
+            with _running(code):
+                work(name, proxy.endpoint)
+            yield f"  {name}: requests {dict(proxy.requests)}, and {proxy.bytes['get'] / 1e6:.0f} MB read"
 
 
 def reprocess(bench: Bench, commit: str) -> Iterator[str]:
