@@ -52,7 +52,7 @@ def verdict_lines(results: Sequence[DayResult]) -> Iterator[Line]:
     yield "Quality", "; ".join(parts)
     checks = Counter(check.state for result in results for check in result.checks)
     if checks[State.TOO_FEW]:
-        yield "", f"{checks[State.TOO_FEW]} of their {checks.total()} checks had too little data to be made"
+        yield "", f"{checks[State.TOO_FEW]} of {checks.total()} checks had too little data to be made"
 
 
 def _has_rain_value(row: Row) -> bool:

@@ -214,7 +214,7 @@ class Operator(Reader):
         self.page.get_by_role("combobox", name="log sort order").click()
         self.click("option", "Newest to oldest")
         self.page.get_by_role("log").get_by_text("Published: ").wait_for()
-        return 1100
+        return 1220
 
     def see_report(self):
         self.page.goto((self.folder / "store/reports/index.html").as_uri())
@@ -254,7 +254,7 @@ def test_the_operators_tutorial(tmp_path):
     with playwright.sync_playwright() as driver, ExitStack() as stack:
         browser = stack.enter_context(driver.chromium.launch(executable_path=chromium, args=BROWSER_FLAGS))
         # In this zone, midnight UTC is the day before.
-        page = browser.new_page(timezone_id="America/Los_Angeles", viewport={"width": 1100, "height": 1100})
+        page = browser.new_page(timezone_id="America/Los_Angeles", viewport={"width": 1100, "height": 1220})
         page.set_default_timeout(60 * 1000)
         page.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), lambda route: route.abort())
         operator = Operator(tmp_path, page, stack)

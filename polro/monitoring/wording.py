@@ -76,7 +76,9 @@ WORDING = {
         "Age of the pattern", "days", "Refresh the pattern and reprocess; see whether days are being kept out of it."
     ),
     "pattern_coverage": Wording(
-        "Pattern coverage", "%", "Process more days with IMERG and IR, then reprocess: errors reach millimetres."
+        "Pattern coverage",
+        "%",
+        "Process more days with IMERG and IR, then reprocess any that is not provisional: errors reach millimetres.",
     ),
     "pattern_drift": Wording(
         "Drift of the pattern",

@@ -99,7 +99,7 @@ def test_the_verdict_puts_failures_first_and_owns_up_to_checks_not_made():
     results = [day(State.OK, State.TOO_FEW), day(State.OK), day(State.OK, State.FAILURE), day(State.TOO_FEW)]
     verdict, unmade = (text for _, text in verdict_lines(results))
     assert verdict.startswith("failure on 1 day; ok on 2 days; not judged")
-    assert unmade.startswith("2 of their 6 checks")
+    assert unmade.startswith("2 of 6 checks")
 
 
 @pytest.mark.parametrize(("rain", "words"), [(3.0, "--min-rain"), (0.0, "--start"), (math.nan, "--start")])
