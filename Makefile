@@ -10,8 +10,9 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || tru
 demo: .venv/.installed  ## Simulate a few days and process them
 	$(BIN)/polro demo
 
+# Three processes keep two cores busy, since one of them is often waiting for a server.
 test: .venv/.installed-dev  ## Run every test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 references: .venv/.installed-dev  ## Renew the stages' reference outputs, after raising an algorithm number
 	$(BIN)/python -m tests.stages.renew
