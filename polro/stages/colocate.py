@@ -25,7 +25,7 @@ from polro.sources.discovery import DayInputs
 from polro.sources.holdings import GranuleFile
 from polro.sources.places import source_of
 from polro.stages.remarks import Remark, disagreement, on_coverage, on_missing, on_origin, summed_up
-from polro.stages.stage import Day, DayStage, Job, in_batches, read_occultations
+from polro.stages.stage import Day, DayStage, Job, earlier_records, in_batches, read_occultations
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
@@ -217,13 +217,6 @@ def _outranks(one: Colocation, other: Colocation) -> bool:
     return (standing(one), sum(one.coverage)) > (standing(other), sum(other.coverage))
 
 
-def _earlier_answers(job: Job, field: str, day: date) -> list[Colocation]:
-    try:
-        return decode_records(Colocation, job.store.read_if_present(keys.work(day, field)) or b"")
-    except (ValueError, OSError):  # there is none, or it is damaged and about to be replaced
-        return []
-
-
 def _rain_columns(job: Job, day: date, occultations: list[Occultation]) -> dict[str, RainColumn]:
     def of_batch(numbered: tuple[int, list[Occultation]]) -> dict[str, RainColumn]:
         return job.workers.call(rain_columns, job.store.read(keys.series(day, numbered[0])), numbered[1])
@@ -255,7 +248,7 @@ def _run(field: str, job: Job, work: Day, writer: StageWriter) -> Manifest:
     files = needed_granules(field, work.inputs, work.done["ingest"])
     earlier = [
         one
-        for one in _earlier_answers(job, field, day)
+        for one in earlier_records(Colocation, job.store, keys.work(day, field))
         if one.file and one.occultation_id in requests and one.place == requests[one.occultation_id].place
     ]
     if field == RAIN.name and (files or earlier):

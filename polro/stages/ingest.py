@@ -34,11 +34,11 @@ from polro.sources.decoding import decode, is_archived
 from polro.sources.gathering import Attitudes, Gathering, InputFile, attitude_for, newest_usable, read_attitudes
 from polro.sources.places import source_of
 from polro.stages.colocate import request_for
-from polro.stages.stage import BATCH, Day, DayStage, Job
+from polro.stages.stage import BATCH, Day, DayStage, Job, earlier_records
 from polro.stages.thin import thin_occultation
 from polro.store import keys
 from polro.store.manifests import Manifest, StageWriter, Uses
-from polro.store.records import decode_records, encode_records
+from polro.store.records import encode_records
 
 _TRANSITION_MARGIN_S = 1.0  # the change of tracking mode can itself slip half a cycle
 _GAP_S = 1.0
@@ -274,10 +274,7 @@ def _needs(job: Job, day: Day) -> Uses:
 def _keep_the_archived(job: Job, day: date, rejected: list[Rejected]) -> None:
     """Old files often move to cold storage. Ingesting the day without them would withdraw what they gave."""
     if cold := [rejection for rejection in rejected if is_archived(rejection.detail)]:
-        try:
-            earlier = decode_records(Occultation, job.store.read_if_present(keys.work(day, "events")) or b"")
-        except (ValueError, OSError):  # there are none, or they are damaged and about to be replaced
-            return
+        earlier = earlier_records(Occultation, job.store, keys.work(day, "events"))
         for rejection in cold:
             if any(f"{one.source_file}/".startswith(f"{rejection.file}/") for one in earlier):
                 raise PolroError(f"cannot read {rejection.file} again: {rejection.detail}. The day's products are kept")

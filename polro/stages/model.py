@@ -22,7 +22,7 @@ from polro.records import Occultation, Rejected, Series
 from polro.sources.decoding import decode
 from polro.sources.models import model_files, predict_from, probed
 from polro.sources.probes import Answer, probe_all
-from polro.stages.stage import Day, DayStage, Job, in_batches, read_occultations
+from polro.stages.stage import Day, DayStage, Job, earlier_records, in_batches, read_occultations
 from polro.store import keys
 from polro.store.entry import Entry
 from polro.store.location import Location
@@ -122,9 +122,7 @@ def _with_earlier(job: Job, work: Day, uses: Uses, rows: list[Row]) -> list[Row]
     last = work.done.get(NAME)
     if last is None or any(last.uses.get(part) != uses.get(part) for part in ("algorithm", "settings", "upstream")):
         return rows
-    try:
-        earlier = decode_records(dict, job.store.read_if_present(keys.values(work.date, NAME)) or b"")
-    except (ValueError, OSError):  # it is damaged, and about to be replaced
+    if not (earlier := earlier_records(dict, job.store, keys.values(work.date, NAME))):
         return rows
     present = {key for key, *_ in uses["inputs"]}
 

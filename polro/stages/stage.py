@@ -138,6 +138,14 @@ def in_batches(items: list[R]) -> list[list[R]]:
     return [items[first : first + BATCH] for first in range(0, len(items), BATCH)]
 
 
+def earlier_records(kind: type[R], store: Location, key: str) -> list[R]:
+    """What a stage wrote last time. Nothing if it wrote nothing, or if that is damaged and about to be replaced."""
+    try:
+        return decode_records(kind, store.read_if_present(key) or b"")
+    except (ValueError, OSError):
+        return []
+
+
 def read_occultations(store: Location, day: date) -> list[Occultation]:
     return decode_records(Occultation, store.read(keys.work(day, "events")))
 
